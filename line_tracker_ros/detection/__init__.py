@@ -1,0 +1,1 @@
+"""From an image to key lines: pre-processing, inference back ends and head decoding."""

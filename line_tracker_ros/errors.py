@@ -1,0 +1,26 @@
+"""The errors that a user can cause and cure. Their text is one line that names the cause."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class UserError(ValueError):
+    """A wrong file, name or value. The command line prints it and exits with 2."""
+
+
+class FrameError(UserError):
+    """One frame cannot be used; the stream can go on without it."""
+
+
+def unknown_name(kind: str, name: str, known: Iterable[str]) -> UserError:
+    """Return the error for a name outside `known`, with the nearest one as a hint."""
+    names = list(known)
+    if nearest := get_close_matches(name, names, n=1):
+        return UserError(f"unknown {kind} '{name}'; did you mean '{nearest[0]}'?")
+    return UserError(f"unknown {kind} '{name}'; choose from {', '.join(names)}")
+
+
+def first_line(error: BaseException) -> str:
+    """Return a library's error as one line."""
+    lines = str(error).strip().splitlines()
+    return lines[0] if lines else type(error).__name__

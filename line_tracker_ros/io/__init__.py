@@ -1,0 +1,1 @@
+"""Everything that reads or writes: images, videos, bags, result files and drawings."""

@@ -1,0 +1,48 @@
+"""Reading text as people save it, and writing files that are never left half done."""
+
+import codecs
+import os
+from pathlib import Path
+
+from line_tracker_ros.errors import UserError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """Return a file's text, from UTF-8, -16 or -32 or a one-byte code page, with Unix newlines."""
+    try:
+        with path.open("rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > max_bytes
+            data = b"" if too_large else file.read(max_bytes + 1)
+    except OSError as error:
+        raise UserError(f"cannot read {path}: {error.strerror}") from None
+    if too_large or len(data) > max_bytes:
+        raise UserError(f"{path} is larger than the limit of {max_bytes // 2**20} MB")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    # Names and numbers are ASCII in every format read here, so a legacy code page only
+    # touches titles and comments.
+    text = data.decode(encoding, errors="replace")
+    if "\0" in text:
+        raise UserError(f"{path} is not a text file")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """Replace `path` in one step, so that a kill leaves the old file or the new one."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_bytes(data)
+        partial.replace(path)
+    except OSError as error:
+        if partial.exists():
+            partial.unlink()
+        raise UserError(f"cannot write {path}: {error.strerror}") from None

@@ -1,0 +1,1 @@
+"""The torch modules. Only training, export and the torch back end import them."""

@@ -1,0 +1,137 @@
+"""LineNet (key-lines paper, 3.1): centres, tops, sizes and their displacements.
+
+The paper stacks two frames and a heatmap at the input. Here a frame passes the trunk once and
+leaves a small `memory` for the next, and the heatmap joins after the neck. That halves the cost,
+and a stale frame or a false peak cannot invent a box: it only shifts scores and displacements.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from line_tracker_ros.networks.resnet import ConvNorm, ResNet
+
+STRIDE = 8
+MEMORY_CHANNELS = 16
+RGB_MEAN = (123.675, 116.28, 103.53)
+RGB_STD = (58.395, 57.12, 57.375)
+
+
+@dataclass(frozen=True)
+class Architecture:
+    """Everything needed to build a LineNet again; stored with its weights."""
+
+    widths: Sequence[int] = (48, 96, 192, 256)
+    inner_widths: Sequence[int] = (32, 64, 160, 256)
+    neck_widths: Sequence[int] = (64, 96, 128)
+    """At strides 8, 16 and 32."""
+    extra_heads: dict[str, int] = field(default_factory=dict)
+    """Channels by name. They branch off the neck, so trained weights load without them."""
+
+
+def _layer(inputs: int, outputs: int, kernel: int = 3, dilation: int = 1) -> nn.Sequential:
+    return nn.Sequential(ConvNorm(inputs, outputs, kernel, 1, dilation), nn.ReLU(inplace=True))
+
+
+def _output(inputs: int, bias: Sequence[float]) -> nn.Conv2d:
+    conv = nn.Conv2d(inputs, len(bias), 1)
+    nn.init.normal_(conv.weight, std=0.01)
+    conv.bias = nn.Parameter(torch.tensor(bias))
+    return conv
+
+
+class Neck(nn.Module):
+    """Top-down fusion of the trunk's three levels into one at stride 8."""
+
+    def __init__(self, inputs: Sequence[int], widths: Sequence[int]) -> None:
+        super().__init__()
+        self.laterals = nn.ModuleList(
+            ConvNorm(i, w, 1) for i, w in zip(inputs, widths, strict=True)
+        )
+        self.mixers = nn.ModuleList(_layer(w, w) for w in widths)
+        self.reducers = nn.ModuleList(ConvNorm(widths[i + 1], widths[i], 1) for i in range(2))
+
+    def forward(self, levels: list[Tensor]) -> Tensor:
+        x: Tensor = self.mixers[2](F.relu_(self.laterals[2](levels[2])))
+        for i in (1, 0):
+            above = F.interpolate(self.reducers[i](x), scale_factor=2.0)
+            x = self.mixers[i](F.relu_(self.laterals[i](levels[i]) + above))
+        return x
+
+
+class LineNet(nn.Module):
+    """Maps are (batch, channels, height / 8, width / 8); lengths in them are in cells, x first."""
+
+    mean: Tensor
+    scale: Tensor
+
+    def __init__(self, architecture: Architecture) -> None:
+        super().__init__()
+        self.architecture = architecture
+        width = architecture.neck_widths[0]
+        self.register_buffer("mean", torch.tensor(RGB_MEAN).view(1, 3, 1, 1), persistent=False)
+        self.register_buffer("scale", 1 / torch.tensor(RGB_STD).view(1, 3, 1, 1), persistent=False)
+        self.trunk = ResNet(architecture.widths, architecture.inner_widths)
+        self.neck = Neck(architecture.widths[1:], architecture.neck_widths)
+        self.heat_head = nn.Sequential(_layer(width, width), _output(width, [-4.0, -4.0]))
+        self.shape_head = nn.Sequential(
+            _layer(width, width), _output(width, [0.0, 0.0, 1.5, 2.3, 0.0, 0.0])
+        )
+        self.memory_head = _layer(width, MEMORY_CHANNELS, 1)
+        self.recall_head = nn.Sequential(
+            _layer(MEMORY_CHANNELS + 3, 16), _layer(16, 16, dilation=2), _output(16, [0.0] * 2)
+        )
+        self.motion_head = nn.Sequential(
+            _layer(2 * MEMORY_CHANNELS + 1, 32),
+            _layer(32, 32, dilation=2),
+            _layer(32, 32, dilation=3),
+            _output(32, [0.0] * 4),
+        )
+        self.extra_heads = nn.ModuleDict(
+            {
+                name: nn.Sequential(_layer(width, width), nn.Conv2d(width, channels, 1))
+                for name, channels in architecture.extra_heads.items()
+            }
+        )
+
+    def normalise(self, image: Tensor) -> Tensor:
+        """Bring RGB from 0-255 to the scale that the trunk was trained on."""
+        return (image - self.mean) * self.scale
+
+    def encode(self, image: Tensor) -> Tensor:
+        """Return the neck's features for RGB images in 0-255 whose sides divide by 32."""
+        features: Tensor = self.neck(self.trunk(self.normalise(image)))
+        return features
+
+    def shapes(self, features: Tensor) -> dict[str, Tensor]:
+        """Return the size, and the offsets from a cell's middle to the centre and the top."""
+        offset, log_size, top_offset = self.shape_head(features).float().split(2, dim=1)
+        size = log_size.clamp(max=7.0).exp()
+        return {"center_offset": offset * size / 4, "size": size, "top_offset": top_offset}
+
+    def recall(self, logits: Tensor, memory: Tensor, prior: Tensor) -> Tensor:
+        """Return the centre and top logits, corrected by the key-track heatmap."""
+        change: Tensor = self.recall_head(torch.cat([memory, logits.sigmoid(), prior], 1))
+        return logits + change
+
+    def displacements(self, memory: Tensor, previous: Tensor, prior: Tensor) -> dict[str, Tensor]:
+        """Return previous minus current position of both ends, to be read at the centre."""
+        center, top = self.motion_head(torch.cat([memory, previous, prior], 1)).split(2, dim=1)
+        return {"center_displacement": center, "top_displacement": top}
+
+    def forward(self, image: Tensor, previous_memory: Tensor, prior: Tensor) -> dict[str, Tensor]:
+        """Return every head by name, and the `memory` to pass in with the next frame."""
+        features = self.encode(image)
+        memory = self.memory_head(features)
+        center, top = self.recall(self.heat_head(features), memory, prior).sigmoid().split(1, dim=1)
+        return {
+            "center": center,
+            "top": top,
+            **self.shapes(features),
+            **self.displacements(memory, previous_memory, prior),
+            **{name: head(features) for name, head in self.extra_heads.items()},
+            "memory": memory,
+        }

@@ -1,0 +1,61 @@
+"""A ResNet-18 trunk whose widths are free, so that it can hold a pruned copy of the original."""
+
+from collections.abc import Sequence
+
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+
+class ConvNorm(nn.Module):
+    """A convolution that keeps the grid (up to its stride), then batch normalisation."""
+
+    def __init__(
+        self, inputs: int, outputs: int, kernel: int = 3, stride: int = 1, dilation: int = 1
+    ) -> None:
+        super().__init__()
+        padding = dilation * (kernel // 2)
+        self.conv = nn.Conv2d(inputs, outputs, kernel, stride, padding, dilation, bias=False)
+        self.norm = nn.BatchNorm2d(outputs, momentum=0.03)
+
+    def forward(self, x: Tensor) -> Tensor:
+        out: Tensor = self.norm(self.conv(x))
+        return out
+
+
+class Block(nn.Module):
+    """Two 3x3 convolutions around a shortcut."""
+
+    def __init__(self, inputs: int, inner: int, outputs: int, stride: int) -> None:
+        super().__init__()
+        self.first = ConvNorm(inputs, inner, stride=stride)
+        self.second = ConvNorm(inner, outputs)
+        self.shortcut = ConvNorm(inputs, outputs, 1, stride) if stride > 1 else nn.Identity()
+
+    def forward(self, x: Tensor) -> Tensor:
+        return F.relu_(self.second(F.relu_(self.first(x))) + self.shortcut(x))
+
+
+class ResNet(nn.Module):
+    """Four stages of two blocks; `widths` are between the blocks, `inner_widths` inside them."""
+
+    def __init__(self, widths: Sequence[int], inner_widths: Sequence[int]) -> None:
+        super().__init__()
+        self.stem = ConvNorm(3, widths[0], 7, 2)
+        inputs = [widths[0], *widths[:-1]]
+        self.stages = nn.ModuleList(
+            nn.Sequential(Block(before, inner, width, stride), Block(width, inner, width, 1))
+            for before, inner, width, stride in zip(
+                inputs, inner_widths, widths, (1, 2, 2, 2), strict=True
+            )
+        )
+
+    def enter(self, image: Tensor) -> Tensor:
+        """Return the stem's output, at stride 4."""
+        return F.max_pool2d(F.relu_(self.stem(image)), 3, 2, 1)
+
+    def forward(self, image: Tensor) -> list[Tensor]:
+        """Return the features of a normalised RGB image at strides 8, 16 and 32."""
+        levels = [self.enter(image)]
+        for stage in self.stages:
+            levels.append(stage(levels[-1]))
+        return levels[2:]

@@ -1,0 +1,59 @@
+"""LineNet's weights on disk: safetensors, which cannot carry code, with a JSON header."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from safetensors import SafetensorError, safe_open
+from safetensors.torch import save
+from torch import Tensor
+
+from line_tracker_ros.errors import UserError, first_line
+from line_tracker_ros.io.files import write_atomically
+from line_tracker_ros.networks.linenet import Architecture, LineNet
+
+FORMAT_VERSION = 1
+_HEADER_KEY = "line_tracker_ros"
+_NETWORK = "network."
+
+
+def save_weights(
+    path: Path, network: LineNet, header: dict[str, Any], extra: dict[str, Tensor] | None = None
+) -> None:
+    """Write a network, with `extra` tensors if it is a training checkpoint."""
+    tensors = {_NETWORK + name: value for name, value in network.state_dict().items()}
+    header = header | {
+        "format_version": FORMAT_VERSION,
+        "architecture": asdict(network.architecture),
+    }
+    packed = {name: t.detach().cpu().contiguous() for name, t in (tensors | (extra or {})).items()}
+    write_atomically(path, save(packed, {_HEADER_KEY: json.dumps(header)}))
+
+
+def load_weights(
+    path: Path, extra_heads: dict[str, int] | None = None
+) -> tuple[LineNet, dict[str, Any], dict[str, Tensor]]:
+    """Return the network, the header and the extra tensors. New `extra_heads` start untrained."""
+    try:
+        with safe_open(path, "pt") as file:
+            header = json.loads((file.metadata() or {})[_HEADER_KEY])
+            names = file.keys()
+            tensors = {name: file.get_tensor(name) for name in names}
+    except KeyError:
+        raise UserError(f"{path} holds no LineNet weights") from None
+    except (OSError, SafetensorError, ValueError) as error:
+        raise UserError(f"cannot read the weights {path}: {first_line(error)}") from None
+    if header["format_version"] > FORMAT_VERSION:
+        raise UserError(f"{path} has format {header['format_version']}; upgrade line_tracker_ros")
+    stored = header["architecture"]
+    heads = (extra_heads or {}) | stored["extra_heads"]
+    network = LineNet(Architecture(**stored | {"extra_heads": heads}))
+    state = {n.removeprefix(_NETWORK): t for n, t in tensors.items() if n.startswith(_NETWORK)}
+    fresh = tuple(f"extra_heads.{name}." for name in heads if name not in stored["extra_heads"])
+    state |= {n: t for n, t in network.state_dict().items() if n.startswith(fresh)}
+    try:
+        network.load_state_dict(state)
+    except RuntimeError:
+        raise UserError(f"the tensors in {path} do not fit its architecture") from None
+    return network, header, {n: t for n, t in tensors.items() if not n.startswith(_NETWORK)}

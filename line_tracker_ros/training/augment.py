@@ -1,0 +1,51 @@
+"""What cameras and scenes do to a picture: colour, blur, compression and things in the way."""
+
+import cv2
+import numpy as np
+from numpy.random import Generator
+
+from line_tracker_ros.arrays import Floats, Image
+
+
+def recolour(rng: Generator, image: Image) -> Image:
+    """Return the image with another exposure, white balance and saturation, at times degraded."""
+    saturation = 0.0 if rng.random() < 0.05 else rng.uniform(0.5, 1.3)
+    mix = saturation * np.eye(3) + (1 - saturation) * np.array([[0.114, 0.587, 0.299]])
+    gain = rng.uniform(0.65, 1.3) * rng.uniform(0.92, 1.08, (3, 1))
+    image = cv2.transform(image, np.hstack([mix * gain, np.full((3, 1), rng.uniform(-20, 20))]))
+    curve = 255 * np.linspace(0, 1, 256) ** np.exp(rng.uniform(-0.3, 0.35))
+    image = cv2.LUT(image, curve.astype(np.uint8))
+    if rng.random() < 0.2:
+        image = cv2.blur(image, (int(rng.choice([3, 3, 5])), int(rng.choice([1, 3]))))
+    if rng.random() < 0.15:
+        _, data = cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(25, 70))])
+        image = np.asarray(cv2.imdecode(data, cv2.IMREAD_COLOR))
+    return image
+
+
+def occlude(rng: Generator, image: Image, boxes: Floats, texture: Image) -> None:
+    """Paste patches of `texture` over legs and sides, in place, and one anywhere as a decoy.
+
+    Photo labels cover what is visible. Keeping a box whole under a patch teaches the network
+    to cover the whole body, which is what keeps a key line steady behind an obstacle.
+    """
+    side = image.shape[0]
+    patches = [(*rng.uniform(0, side, 2), *rng.uniform(8, side / 4, 2))]
+    for left, top, right, bottom in boxes:
+        width, height = right - left, bottom - top
+        if height < 1.7 * width or rng.random() > 0.45:
+            continue
+        if rng.random() < 0.55:
+            middle = (left + width * rng.uniform(0.2, 0.8), bottom)
+            radii = (width * rng.uniform(0.6, 1.3), height * rng.uniform(0.2, 0.5))
+        else:
+            middle = (rng.choice([left, right]), top + height * rng.uniform(0.5, 0.75))
+            radii = (width * rng.uniform(0.25, 0.55), height * rng.uniform(0.4, 0.6))
+        patches.append((*middle, *radii))
+    mask = np.zeros(image.shape[:2], np.uint8)
+    for x, y, a, b in np.rint(patches).astype(int).tolist():
+        if rng.random() < 0.5:
+            cv2.ellipse(mask, (x, y), (a, b), rng.uniform(-10, 10), 0, 360, (1,), -1)
+        else:
+            cv2.rectangle(mask, (x - a, y - b), (x + a, y + b), (1,), -1)
+    cv2.copyTo(cv2.resize(texture, image.shape[1::-1]), mask, image)

@@ -1,0 +1,92 @@
+"""Muon for the convolutions and AdamW for the rest.
+
+torch's own Muon takes only matrices and works in bfloat16, which most CPUs emulate slowly.
+"""
+
+import torch
+from torch import Tensor, nn
+
+from line_tracker_ros.networks.linenet import LineNet
+from line_tracker_ros.networks.resnet import ConvNorm
+
+_MOMENTUM = 0.9
+_NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
+_ADAM_SHARE = 0.25
+_TRUNK_SHARE = 0.25
+
+
+def orthogonalise(matrix: Tensor) -> Tensor:
+    """Return `matrix` with its singular values pushed towards 1.
+
+    The Newton-Schulz steps run on the small Gram matrix, and reach the wide one only once.
+    """
+    if matrix.shape[0] > matrix.shape[1]:
+        return orthogonalise(matrix.T).T
+    a, b, c = _NEWTON_SCHULZ
+    gram = matrix @ matrix.T
+    largest = gram.norm() + 1e-20
+    gram = gram / largest
+    product = identity = torch.eye(len(gram), device=gram.device)
+    for _ in range(4):
+        step = a * identity + b * gram + c * gram @ gram
+        product, gram = step @ product, step @ gram @ step
+    result: Tensor = (product / largest.sqrt()) @ matrix
+    return result
+
+
+class Optimiser:
+    """Filters that feed a normalisation keep length 1, so the rate is an angle per step."""
+
+    def __init__(self, network: LineNet) -> None:
+        self._filters = {
+            name: module.conv.weight
+            for name, module in network.named_modules()
+            if isinstance(module, ConvNorm) and module.conv.weight.requires_grad
+        }
+        self._momenta = {name: torch.zeros_like(w) for name, w in self._filters.items()}
+        taken = {id(weight) for weight in self._filters.values()}
+        self._others = {
+            name: value
+            for name, value in network.named_parameters()
+            if value.requires_grad and id(value) not in taken
+        }
+        trunk = [value for name, value in self._others.items() if name.startswith("trunk")]
+        rest = [value for name, value in self._others.items() if not name.startswith("trunk")]
+        groups = [{"params": trunk, "share": _TRUNK_SHARE}, {"params": rest, "share": 1.0}]
+        self._adam = torch.optim.AdamW(groups, betas=(0.9, 0.99), weight_decay=0.0)
+
+    @torch.no_grad()
+    def step(self, rate: float) -> None:
+        """Apply the gradients and clear them."""
+        nn.utils.clip_grad_norm_([*self._filters.values(), *self._others.values()], 10.0)
+        for name, weight in self._filters.items():
+            if weight.grad is None:
+                continue
+            momentum = self._momenta[name].lerp_(weight.grad, 1 - _MOMENTUM)
+            update = orthogonalise(weight.grad.lerp(momentum, _MOMENTUM).flatten(1))
+            share = _TRUNK_SHARE if name.startswith("trunk") else 1.0
+            weight.sub_(update.reshape(weight.shape), alpha=rate * share)
+            weight.div_(weight.square().sum((1, 2, 3), keepdim=True).sqrt() + 1e-12)
+            weight.grad = None
+        for group in self._adam.param_groups:
+            group["lr"] = rate * _ADAM_SHARE * group["share"]
+        self._adam.step()
+        self._adam.zero_grad()
+
+    def state(self) -> dict[str, Tensor]:
+        """Return what a checkpoint needs to go on from here."""
+        state = {f"muon.{name}": momentum for name, momentum in self._momenta.items()}
+        for name, value in self._others.items():
+            state |= {f"adam.{name}.{k}": t for k, t in self._adam.state.get(value, {}).items()}
+        return state
+
+    def restore(self, state: dict[str, Tensor]) -> None:
+        """Take up a `state`; parameters that it lacks start afresh."""
+        for name, momentum in self._momenta.items():
+            momentum.copy_(state.get(f"muon.{name}", momentum))
+        for name, value in self._others.items():
+            if f"adam.{name}.step" in state:
+                self._adam.state[value] = {"step": state[f"adam.{name}.step"]} | {
+                    key: torch.empty_like(value).copy_(state[f"adam.{name}.{key}"])
+                    for key in ("exp_avg", "exp_avg_sq")
+                }
