@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from importlib.util import find_spec
 
 
 class UserError(ValueError):
@@ -24,3 +25,9 @@ def first_line(error: BaseException) -> str:
     """Return a library's error as one line."""
     lines = str(error).strip().splitlines()
     return lines[0] if lines else type(error).__name__
+
+
+def require(module: str, extra: str, purpose: str) -> None:
+    """Raise, naming the install command, unless `module` is installed."""
+    if find_spec(module) is None:
+        raise UserError(f"{purpose} needs {module}: pip install 'line_tracker_ros[{extra}]'")

@@ -1,1 +1,25 @@
 """From an image to key lines: pre-processing, inference back ends and head decoding."""
+
+from line_tracker_ros.detection.base import Detector
+from line_tracker_ros.detection.centernet import CenterNetDetector
+from line_tracker_ros.detection.linenet import LineNetDetector
+from line_tracker_ros.detection.models import find_model
+from line_tracker_ros.detection.yolo import YoloDetector
+from line_tracker_ros.settings import Settings
+
+__all__ = ["Detector", "create_detector"]
+
+_FAMILIES: dict[str, type[Detector]] = {
+    "linenet": LineNetDetector,
+    "centertrack": CenterNetDetector,
+    "fairmot": CenterNetDetector,
+    "yolox": YoloDetector,
+    "ultralytics": YoloDetector,
+}
+
+
+def create_detector(settings: Settings | None = None) -> Detector:
+    """Return the detector that `settings.model` names, on `settings.backend`."""
+    settings = settings or Settings()
+    model = find_model(settings.model)
+    return _FAMILIES[model.info.family](model, settings)

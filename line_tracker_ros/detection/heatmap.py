@@ -24,8 +24,8 @@ def render_prior(shape: tuple[int, int], boxes: Floats) -> Floats:
     """Return the key-track heatmap of (n, 4) corner boxes in cells, each cut to the grid."""
     heatmap = np.zeros(shape, np.float32)
     visible = np.clip(boxes, 0, [shape[1], shape[0]] * 2)
-    for low, high in zip(visible[:, :2], visible[:, 2:], strict=True):
-        if (high > low).all():
-            peak = gaussian(shape, (low + high) / 2, peak_sigma(high - low))
-            np.maximum(heatmap, peak, out=heatmap)
+    visible = visible[(visible[:, 2:] > visible[:, :2]).all(axis=1)]
+    low, high = visible[:, :2], visible[:, 2:]
+    for point, sigma in zip((low + high) / 2, peak_sigma(high - low), strict=True):
+        np.maximum(heatmap, gaussian(shape, point, sigma), out=heatmap)
     return heatmap

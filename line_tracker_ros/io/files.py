@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 from line_tracker_ros.errors import UserError
@@ -46,3 +47,21 @@ def write_atomically(path: Path, data: bytes) -> None:
         if partial.exists():
             partial.unlink()
         raise UserError(f"cannot write {path}: {error.strerror}") from None
+
+
+def find_child(folder: Path, *names: str) -> Path | None:
+    """Return the path that `names` lead to below `folder`, in any letter case, if it exists."""
+    for name in names:
+        if not (folder / name).exists():
+            children = sorted(folder.iterdir()) if folder.is_dir() else []
+            name = next((c.name for c in children if c.name.lower() == name.lower()), name)
+        folder /= name
+    return folder if folder.exists() else None
+
+
+def natural_order(path: Path) -> list[tuple[float, str]]:
+    """A sort key under which 2.jpg comes before 10.jpg, and 5.25.png before 5.5.png."""
+    if re.fullmatch(r"[0-9]+\.[0-9]+", path.stem):
+        return [(-1, ""), (float(path.stem), path.name)]
+    parts = re.split(r"([0-9]+)", path.stem.lower())
+    return [(int(part), "") if i % 2 else (-1, part) for i, part in enumerate(parts)]

@@ -12,10 +12,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from line_tracker_ros.detection.linenet import MEMORY_CHANNELS
+from line_tracker_ros.networks import dla
 from line_tracker_ros.networks.resnet import ConvNorm, ResNet
 
-STRIDE = 8
-MEMORY_CHANNELS = 16
 RGB_MEAN = (123.675, 116.28, 103.53)
 RGB_STD = (58.395, 57.12, 57.375)
 
@@ -30,6 +30,8 @@ class Architecture:
     """At strides 8, 16 and 32."""
     extra_heads: dict[str, int] = field(default_factory=dict)
     """Channels by name. They branch off the neck, so trained weights load without them."""
+    trunk: str = "resnet18"
+    """Or `dla34`, which has its own neck and widths."""
 
 
 def _layer(inputs: int, outputs: int, kernel: int = 3, dilation: int = 1) -> nn.Sequential:
@@ -63,7 +65,7 @@ class Neck(nn.Module):
 
 
 class LineNet(nn.Module):
-    """Maps are (batch, channels, height / 8, width / 8); lengths in them are in cells, x first."""
+    """Maps have a cell per `stride` pixels; lengths in them are in cells, x first."""
 
     mean: Tensor
     scale: Tensor
@@ -71,11 +73,15 @@ class LineNet(nn.Module):
     def __init__(self, architecture: Architecture) -> None:
         super().__init__()
         self.architecture = architecture
-        width = architecture.neck_widths[0]
         self.register_buffer("mean", torch.tensor(RGB_MEAN).view(1, 3, 1, 1), persistent=False)
         self.register_buffer("scale", 1 / torch.tensor(RGB_STD).view(1, 3, 1, 1), persistent=False)
-        self.trunk = ResNet(architecture.widths, architecture.inner_widths)
-        self.neck = Neck(architecture.widths[1:], architecture.neck_widths)
+        self.trunk: ResNet | dla.Dla34
+        if architecture.trunk == "dla34":
+            self.trunk, self.stride, width = dla.Dla34(), dla.STRIDE, dla.CHANNELS
+        else:
+            self.trunk = ResNet(architecture.widths, architecture.inner_widths)
+            self.neck = Neck(architecture.widths[1:], architecture.neck_widths)
+            self.stride, width = 8, architecture.neck_widths[0]
         self.heat_head = nn.Sequential(_layer(width, width), _output(width, [-4.0, -4.0]))
         self.shape_head = nn.Sequential(
             _layer(width, width), _output(width, [0.0, 0.0, 1.5, 2.3, 0.0, 0.0])
@@ -103,6 +109,8 @@ class LineNet(nn.Module):
 
     def encode(self, image: Tensor) -> Tensor:
         """Return the neck's features for RGB images in 0-255 whose sides divide by 32."""
+        if isinstance(self.trunk, dla.Dla34):
+            return self.trunk.features(self.normalise(image))
         features: Tensor = self.neck(self.trunk(self.normalise(image)))
         return features
 

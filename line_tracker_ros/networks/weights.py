@@ -21,8 +21,11 @@ _NETWORK = "network."
 def save_weights(
     path: Path, network: LineNet, header: dict[str, Any], extra: dict[str, Tensor] | None = None
 ) -> None:
-    """Write a network, with `extra` tensors if it is a training checkpoint."""
-    tensors = {_NETWORK + name: value for name, value in network.state_dict().items()}
+    """Write a training checkpoint with its `extra` tensors, or else filters in half precision."""
+    tensors = {
+        _NETWORK + name: value.half() if extra is None and value.ndim == 4 else value
+        for name, value in network.state_dict().items()
+    }
     header = header | {
         "format_version": FORMAT_VERSION,
         "architecture": asdict(network.architecture),

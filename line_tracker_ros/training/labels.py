@@ -1,21 +1,28 @@
-"""Labelled photos, read from COCO's format."""
+"""Labelled photos, from COCO's, MOTChallenge's or CrowdHuman's format."""
 
 import json
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import cv2
 import numpy as np
 
-from line_tracker_ros.arrays import Floats, Image
+from line_tracker_ros.arrays import Floats, Image, Ints
 from line_tracker_ros.errors import UserError, first_line
-from line_tracker_ros.io.files import read_text
+from line_tracker_ros.io.files import find_child, read_text
+from line_tracker_ros.io.footage import list_pictures
+from line_tracker_ros.io.mot import find_sequences, read_labelled_boxes, read_sequence_info
+from line_tracker_ros.tracking.geometry import corners_of
 
 _MAX_BYTES = 2 * 2**30
+_MAX_FRAME_GAP = 3
+_LOOKALIKES = (2, 7, 8, 12, 13)
+"""MOTChallenge's classes for people in vehicles, still ones, statues, reflections and crowds."""
+_MALFORMED = (ValueError, TypeError, AttributeError, IndexError, RecursionError)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Photo:
     """One image; boxes are (n, 4) corners in its pixels."""
 
@@ -23,6 +30,10 @@ class Photo:
     people: Floats
     crowds: Floats
     """Areas with unlabelled people, where nothing is taught."""
+    ids: Ints | None = None
+    """Who each person is, in a frame of a video."""
+    earlier: list["Photo"] = field(default_factory=list, repr=False)
+    """The frames just before it."""
 
     def read(self) -> Image:
         """Return the pixels as stored: labels do not follow EXIF orientation."""
@@ -32,31 +43,83 @@ class Photo:
         return image
 
 
-def read_coco(labels: Path, images: Path) -> list[Photo]:
-    """Return the photos of a COCO file with its `person` boxes; names are relative to `images`."""
-    text = read_text(labels, _MAX_BYTES)
-    boxes: dict[tuple[int, bool], list[list[float]]] = defaultdict(list)
-    try:
-        content = json.loads(text)
-        people = {c["id"] for c in content["categories"] if c["name"].lower() == "person"}
-        for label in content["annotations"]:
-            x, y, w, h = map(float, label["bbox"])
-            if label["category_id"] in people and w > 0 and h > 0:
-                boxes[label["image_id"], bool(label.get("iscrowd"))].append([x, y, x + w, y + h])
-        photos = [
-            Photo(
-                images / entry["file_name"],
-                np.reshape(boxes.get((entry["id"], False), []), (-1, 4)),
-                np.reshape(boxes.get((entry["id"], True), []), (-1, 4)),
-            )
-            for entry in content["images"]
-        ]
-    except KeyError as error:
-        raise UserError(f"{labels} is not in COCO's format: {error} is missing") from None
-    except (ValueError, TypeError, AttributeError, RecursionError) as error:
-        raise UserError(f"{labels} is not in COCO's format: {first_line(error)}") from None
+def read_labels(labels: Path, images: Path | None = None) -> list[Photo]:
+    """Return the photos of a COCO `.json`, a CrowdHuman `.odgt`, or MOTChallenge folders.
+
+    Names in a file are relative to `images`, by default the file's own folder.
+    """
+    if labels.is_dir():
+        photos = [photo for folder in find_sequences(labels) for photo in _read_sequence(folder)]
+    else:
+        crowdhuman = labels.suffix.lower() == ".odgt"
+        read, name = (_read_crowdhuman, "CrowdHuman") if crowdhuman else (_read_coco, "COCO")
+        text = read_text(labels, _MAX_BYTES)
+        try:
+            photos = read(text, images or labels.parent)
+        except KeyError as error:
+            raise UserError(f"{labels} is not in {name}'s format: {error} is missing") from None
+        except _MALFORMED as error:
+            raise UserError(f"{labels} is not in {name}'s format: {first_line(error)}") from None
     if not any(len(photo.people) for photo in photos):
-        raise UserError(f"{labels} has no box of the category 'person'")
+        raise UserError(f"{labels} has no box of a person")
     if missing := [photo.path for photo in photos if not photo.path.is_file()]:
         raise UserError(f"{len(missing)} photos of {labels} are missing, such as {missing[0]}")
+    return photos
+
+
+def _corners(boxes: list[list[float]]) -> Floats:
+    array = np.array(boxes, float).reshape(len(boxes), 4)
+    return corners_of(array[np.isfinite(array).all(axis=1) & (array[:, 2:] > 0).all(axis=1)])
+
+
+def _read_coco(text: str, images: Path) -> list[Photo]:
+    content = json.loads(text)
+    people = {
+        c["id"] for c in content["categories"] if c["name"].lower() in ("person", "pedestrian")
+    }
+    boxes: dict[tuple[int, bool], list[list[float]]] = defaultdict(list)
+    for label in content["annotations"]:
+        if label["category_id"] in people:
+            boxes[label["image_id"], bool(label.get("iscrowd"))].append(label["bbox"])
+    return [
+        Photo(
+            images / e["file_name"], _corners(boxes[e["id"], False]), _corners(boxes[e["id"], True])
+        )
+        for e in content["images"]
+    ]
+
+
+def _read_crowdhuman(text: str, images: Path) -> list[Photo]:
+    photos = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if not line.strip():
+            continue
+        try:
+            entry = json.loads(line)
+        except json.JSONDecodeError as error:
+            raise ValueError(f"line {number}: {error.msg}") from None
+        boxes: dict[bool, list[list[float]]] = {False: [], True: []}
+        for label in entry["gtboxes"]:
+            ignored = label["tag"].lower() != "person" or bool(label.get("extra", {}).get("ignore"))
+            boxes[ignored].append(label["fbox"])
+        photos.append(
+            Photo(images / f"{entry['ID']}.jpg", _corners(boxes[False]), _corners(boxes[True]))
+        )
+    return photos
+
+
+def _read_sequence(folder: Path) -> list[Photo]:
+    info, truth = read_sequence_info(folder), find_child(folder, "gt", "gt.txt")
+    pictures = find_child(folder, info.image_folder if info else "img1")
+    if truth is None or pictures is None:
+        raise UserError(f"training on {folder} needs gt/gt.txt, and its frames as pictures in img1")
+    rows = read_labelled_boxes(truth)
+    rows = rows[(rows[:, 4:6] > 0).all(axis=1)]
+    lookalike = np.isin(rows[:, 7], _LOOKALIKES)
+    person = (rows[:, 6] != 0) & ~(rows[:, 7] > 1)
+    photos: list[Photo] = []
+    for number, path in enumerate(list_pictures(pictures), 1):
+        people, others = (rows[(rows[:, 0] == number) & kind] for kind in (person, lookalike))
+        boxes = corners_of(people[:, 2:6]), corners_of(others[:, 2:6])
+        photos.append(Photo(path, *boxes, people[:, 1].astype(int), photos[-_MAX_FRAME_GAP:]))
     return photos

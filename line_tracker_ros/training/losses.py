@@ -83,10 +83,7 @@ def _displacement_loss(network: LineNet, memory: Tensor, batch: dict[str, Tensor
         before = network.encode(batch["previous"].permute(0, 3, 1, 2).float())
     heads = network.displacements(memory, network.memory_head(before), batch["prior"])
     owned = batch["weight"][:, 0] > 0
-    box, motion = _rows(batch["box"], owned), batch["motion"][owned.nonzero()[:, 0]]
-    center = (box[:, :2] + box[:, 2:]) / 2
-    ends = torch.cat([center, center[:, :1], box[:, 1:2]], 1)
-    target = (motion[:, :1] - 1) * ends + motion[:, 1:].repeat(1, 2)
+    target = _rows(batch["displacement"], owned)
     value = _rows(torch.cat([heads["center_displacement"], heads["top_displacement"]], 1), owned)
     return weighted_l1(value.float(), target, batch["weight"][:, 0][owned])
 
@@ -105,7 +102,7 @@ def linenet_losses(network: LineNet, batch: dict[str, Tensor], pairs: int) -> di
         "center": focal_loss(logits[:, :1], heat[:, :1], taught),
         "top": focal_loss(logits[:, 1:], heat[:, 1:], taught),
         **_box_losses(network.shapes(features), batch),
-        "recall": focal_loss(network.recall(logits.detach(), memory, prior), heat, taught),
+        "recall": focal_loss(network.recall(logits.detach(), memory, prior).float(), heat, taught),
     }
     if pairs:
         few = {name: value[:pairs] for name, value in batch.items()}

@@ -1,6 +1,6 @@
 """Training crops: mosaics of photos, cut around their people so that few pixels are wasted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -14,6 +14,8 @@ _MIN_PERSON_HEIGHT = 30.0
 _MAX_ZOOM = 2.2
 _BACKGROUND_SHARE = 0.14
 _UNTAUGHT_HEIGHT = 14.0
+_PAIR_SHARE = 0.6
+_MIRRORED = [2, 1, 0, 3]
 _MIN_VISIBLE_SHARE = 0.3
 
 
@@ -29,6 +31,10 @@ class Crop:
     open_sides: Mask
     """(n, 4): the photo itself cut the body here, so its true end is unknown."""
     ignored: Floats
+    previous: Image | None = None
+    """The same view of an earlier frame, if the photo is from a video."""
+    previous_boxes: Floats | None = None
+    """Where each person was in it; where they are now, if they were not there."""
 
 
 def _area(boxes: Floats) -> Floats:
@@ -42,6 +48,7 @@ class Mosaics:
     def __init__(self, photos: list[Photo], side: int, square_stretch: float = 1.0) -> None:
         self._photos = photos
         self._side = side
+        self._filmed = any(photo.earlier for photo in photos)
         self._square_stretch = square_stretch
         self._backgrounds = [photo for photo in photos if not len(photo.people)] or photos
         self._owners = np.repeat(np.arange(len(photos)), [len(p.people) for p in photos])
@@ -51,7 +58,9 @@ class Mosaics:
         self._cumulative = np.cumsum(weight) / weight.sum()
 
     def draw(self, rng: Generator) -> Crop:
-        """Return a crop of one to four tiles."""
+        """Return a crop of one to four tiles; from a video, one tile and its earlier frame."""
+        if self._filmed and rng.random() < _PAIR_SHARE:
+            return self._tile(rng, self._side, self._side, paired=True)
         image = np.empty((self._side, self._side, 3), np.uint8)
         tiles = []
         for left, top, right, bottom in self._layout(rng):
@@ -81,7 +90,7 @@ class Mosaics:
             tiles += [(left, a, right, b) for a, b in zip([0, *cuts], [*cuts, side], strict=True)]
         return tiles
 
-    def _tile(self, rng: Generator, width: int, height: int) -> Crop:
+    def _tile(self, rng: Generator, width: int, height: int, *, paired: bool = False) -> Crop:
         anchor = None
         if rng.random() < _BACKGROUND_SHARE:
             photo = self._backgrounds[rng.integers(len(self._backgrounds))]
@@ -107,28 +116,43 @@ class Mosaics:
         spare = scaled - tile
         origin = np.rint(np.clip(origin, np.minimum(spare, 0), np.maximum(spare, 0)))
         matrix = np.column_stack([np.diag(scale), (scale - 1) / 2 - origin])
-        if zoom < 0.6:
-            pixels = cv2.blur(pixels, (3, 3))
-        image = cv2.warpAffine(pixels, matrix, (width, height), borderValue=(114, 114, 114))
+        flipped, colours = rng.random() < 0.5, rng.integers(2**32)
 
-        boxes, crowds = (
-            b * np.tile(scale, 2) - np.tile(origin, 2) for b in (photo.people, photo.crowds)
-        )
-        open_sides = np.hstack([photo.people[:, :2] < 3, photo.people[:, 2:] > source - 3])
-        if rng.random() < 0.5:
-            image, open_sides = cv2.flip(image, 1), open_sides[:, [2, 1, 0, 3]]
-            boxes, crowds = (
-                b[:, [2, 1, 0, 3]] * [-1, 1, -1, 1] + [width, 0, width, 0] for b in (boxes, crowds)
+        def view(pixels: Image) -> Image:
+            pixels = cv2.blur(pixels, (3, 3)) if zoom < 0.6 else pixels
+            image = cv2.warpAffine(pixels, matrix, (width, height), borderValue=(114, 114, 114))
+            return recolour(
+                np.random.default_rng(colours), cv2.flip(image, 1) if flipped else image
             )
-        visible, crowds = (np.clip(b, 0, np.tile(tile, 2)) for b in (boxes, crowds))
+
+        def place(boxes: Floats) -> Floats:
+            boxes = boxes * np.tile(scale, 2) - np.tile(origin, 2)
+            return boxes[:, _MIRRORED] * [-1, 1, -1, 1] + [width, 0, width, 0] if flipped else boxes
+
+        boxes = place(photo.people)
+        open_sides = np.hstack([photo.people[:, :2] < 3, photo.people[:, 2:] > source - 3])
+        visible, crowds = (np.clip(b, 0, np.tile(tile, 2)) for b in (boxes, place(photo.crowds)))
         taught = (_area(visible) > _MIN_VISIBLE_SHARE * _area(boxes)) & (
             visible[:, 3] - visible[:, 1] > _UNTAUGHT_HEIGHT
         )
         ignored = np.concatenate([crowds, visible[~taught]])
-        return Crop(
-            recolour(rng, image),
+        crop = Crop(
+            view(pixels),
             boxes[taught],
             visible[taught],
-            open_sides[taught],
+            (open_sides[:, _MIRRORED] if flipped else open_sides)[taught],
             ignored[_area(ignored) > 0],
         )
+        if not paired or not photo.earlier:
+            return crop
+        earlier = photo.earlier[rng.integers(len(photo.earlier))]
+        before = place(_same_people(photo, earlier))[taught]
+        return replace(crop, previous=view(earlier.read()), previous_boxes=before)
+
+
+def _same_people(photo: Photo, earlier: Photo) -> Floats:
+    boxes = photo.people.copy()
+    if photo.ids is not None and earlier.ids is not None:
+        _, now, then = np.intersect1d(photo.ids, earlier.ids, return_indices=True)
+        boxes[now] = earlier.people[then]
+    return boxes

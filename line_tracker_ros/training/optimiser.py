@@ -35,13 +35,17 @@ def orthogonalise(matrix: Tensor) -> Tensor:
 
 
 class Optimiser:
-    """Filters that feed a normalisation keep length 1, so the rate is an angle per step."""
+    """Filters that feed a normalisation keep length 1, so the rate is an angle per step.
 
-    def __init__(self, network: LineNet) -> None:
+    Without `muon` it is plain Adam, as in the paper.
+    """
+
+    def __init__(self, network: LineNet, *, muon: bool = True) -> None:
+        self._shares = (_ADAM_SHARE * _TRUNK_SHARE, _ADAM_SHARE) if muon else (1.0, 1.0)
         self._filters = {
             name: module.conv.weight
             for name, module in network.named_modules()
-            if isinstance(module, ConvNorm) and module.conv.weight.requires_grad
+            if muon and isinstance(module, ConvNorm) and module.conv.weight.requires_grad
         }
         self._momenta = {name: torch.zeros_like(w) for name, w in self._filters.items()}
         taken = {id(weight) for weight in self._filters.values()}
@@ -52,7 +56,7 @@ class Optimiser:
         }
         trunk = [value for name, value in self._others.items() if name.startswith("trunk")]
         rest = [value for name, value in self._others.items() if not name.startswith("trunk")]
-        groups = [{"params": trunk, "share": _TRUNK_SHARE}, {"params": rest, "share": 1.0}]
+        groups = [{"params": trunk}, {"params": rest}]
         self._adam = torch.optim.AdamW(groups, betas=(0.9, 0.99), weight_decay=0.0)
 
     @torch.no_grad()
@@ -68,8 +72,8 @@ class Optimiser:
             weight.sub_(update.reshape(weight.shape), alpha=rate * share)
             weight.div_(weight.square().sum((1, 2, 3), keepdim=True).sqrt() + 1e-12)
             weight.grad = None
-        for group in self._adam.param_groups:
-            group["lr"] = rate * _ADAM_SHARE * group["share"]
+        for group, share in zip(self._adam.param_groups, self._shares, strict=True):
+            group["lr"] = rate * share
         self._adam.step()
         self._adam.zero_grad()
 

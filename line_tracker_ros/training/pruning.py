@@ -66,9 +66,7 @@ def _select(activations: Tensor, count: int) -> Tensor:
 def _fit(layer: ConvNorm, inputs: Tensor, target: Tensor) -> None:
     """Set `layer` to the ridge regression from `inputs` to `target`, with unit-length filters."""
     conv, count = layer.conv, max(1, _MAX_FIT_ROWS // target[0, 0].numel())
-    patches = F.unfold(
-        inputs[:count], conv.kernel_size, 1, conv.kernel_size[0] // 2, conv.stride
-    )
+    patches = F.unfold(inputs[:count], conv.kernel_size, 1, conv.kernel_size[0] // 2, conv.stride)
     x = patches.transpose(1, 2).flatten(0, 1)
     y = target[:count].permute(0, 2, 3, 1).flatten(0, 2)
     x_mean, y_mean = x.mean(0), y.mean(0)

@@ -31,21 +31,25 @@ def corrupt_prior(rng: Generator, boxes: Floats) -> Floats:
     return both + np.tile(shift, 2)
 
 
-def make_targets(crop: Crop, stride: int) -> dict[str, Array]:
+def make_targets(crop: Crop, before: Floats, stride: int) -> dict[str, Array]:
     """Return (channels, rows, columns) maps, with lengths in cells.
 
     heat: centre and top peaks. taught: 0 where people are unlabelled. box, open_sides, weight:
     each cell's person, with weights that fall off from the peak. top_offset: valid at top peaks.
+    displacement: from each cell's person to their box `before`, for the centre and the top.
     A peak sits in the middle of the visible part, so it is always inside the image.
     """
     shape = (crop.image.shape[0] // stride, crop.image.shape[1] // stride)
     channels = {"heat": 2, "box": 4, "open_sides": 4, "weight": 1, "top_offset": 2}
+    channels["displacement"] = 4
     maps = {name: np.zeros((count, *shape), np.float32) for name, count in channels.items()}
     maps["taught"] = np.ones((1, *shape), np.float32)
     for left, top, right, bottom in crop.ignored / stride:
         maps["taught"][0, int(top) : int(bottom) + 1, int(left) : int(right) + 1] = 0
     boxes, visible = crop.boxes / stride, crop.visible / stride
     sizes, tops = visible[:, 2:] - visible[:, :2], top_of(boxes)
+    moved = before / stride - boxes
+    moves = np.hstack([(moved[:, :2] + moved[:, 2:]) / 2, top_of(moved)])
     last = np.array(shape[::-1]) - 1
     strongest = np.zeros(shape, np.float32)
     for i in np.argsort(-sizes.prod(axis=1)):
@@ -57,6 +61,7 @@ def make_targets(crop: Crop, stride: int) -> dict[str, Array]:
         owned = (share > 0.1) & (share >= strongest)
         strongest[owned] = share[owned]
         maps["box"][:, owned] = boxes[i, :, None]
+        maps["displacement"][:, owned] = moves[i, :, None]
         maps["open_sides"][:, owned] = crop.open_sides[i, :, None]
         maps["weight"][0, owned] = share[owned] / share[owned].sum()
         if boxes[i, 1] >= visible[i, 1] and visible[i, 0] <= tops[i, 0] < visible[i, 2]:
@@ -68,22 +73,21 @@ def make_targets(crop: Crop, stride: int) -> dict[str, Array]:
 
 
 def make_sample(rng: Generator, crop: Crop, stride: int) -> dict[str, Array]:
-    """Return the targets with `image`, `previous` (RGB, channels last), `prior` and `motion`.
+    """Return the targets with `image`, `previous` (both RGB, channels last) and `prior`.
 
-    The previous frame is the crop, shifted and scaled (CenterTrack, 4.4). `motion` is that
-    zoom and its shift in cells: previous = zoom * current + shift.
+    A still photo's previous frame is itself, shifted and scaled (CenterTrack, 4.4).
     """
-    sample = make_targets(crop, stride)
-    side = crop.image.shape[0]
-    reach = rng.uniform(0.1, 1.0)
-    zoom = 1 + reach * rng.uniform(-0.06, 0.06)
-    shift = reach * rng.normal(0, [12, 6]) + (1 - zoom) * side / 2
-    matrix = np.column_stack([zoom * np.eye(2), shift + (zoom - 1) / 2])
-    image = cv2.cvtColor(crop.image, cv2.COLOR_BGR2RGB)
-    before = (crop.visible * zoom + np.tile(shift, 2)) / stride
-    return sample | {
-        "image": image,
-        "previous": cv2.warpAffine(image, matrix, (side, side), borderMode=cv2.BORDER_REPLICATE),
-        "prior": render_prior((side // stride, side // stride), corrupt_prior(rng, before))[None],
-        "motion": np.array([zoom, *shift / stride], np.float32),
+    side, previous, before = crop.image.shape[0], crop.previous, crop.previous_boxes
+    if previous is None or before is None:
+        reach = rng.uniform(0.1, 1.0)
+        zoom = 1 + reach * rng.uniform(-0.06, 0.06)
+        shift = reach * rng.normal(0, [12, 6]) + (1 - zoom) * side / 2
+        matrix = np.column_stack([zoom * np.eye(2), shift + (zoom - 1) / 2])
+        previous = cv2.warpAffine(crop.image, matrix, (side, side), borderMode=cv2.BORDER_REPLICATE)
+        before = crop.boxes * zoom + np.tile(shift, 2)
+    tracked = corrupt_prior(rng, (crop.visible + before - crop.boxes) / stride)
+    return make_targets(crop, before, stride) | {
+        "image": cv2.cvtColor(crop.image, cv2.COLOR_BGR2RGB),
+        "previous": cv2.cvtColor(previous, cv2.COLOR_BGR2RGB),
+        "prior": render_prior((side // stride, side // stride), tracked)[None],
     }

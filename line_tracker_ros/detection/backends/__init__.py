@@ -1,0 +1,141 @@
+"""What runs a network. Each back end is a module here, named as its package, with `open_session`."""
+
+import importlib
+import logging
+import platform
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+
+from line_tracker_ros.arrays import Array
+from line_tracker_ros.detection.models import Model
+from line_tracker_ros.errors import UserError, first_line
+from line_tracker_ros.settings import DetectorSettings
+
+Session: TypeAlias = Callable[[Mapping[str, Array]], dict[str, Array]]
+"""Inputs by name to outputs by name, for one set of shapes. The outputs are the caller's own."""
+
+_log = logging.getLogger(__name__)
+FASTEST_FIRST = (
+    ("tensorrt", "cuda"),
+    ("onnxruntime", "cuda"),
+    ("torch", "cuda"),
+    ("openvino", "cpu"),
+    ("onnxruntime", "cpu"),
+    ("torch", "cpu"),
+)
+CURES = {
+    "tensorrt": "it comes with JetPack; on a PC, pip install 'line_tracker_ros[tensorrt]'",
+    "onnxruntime": "pip install 'line_tracker_ros[onnxruntime]', or [cuda] for a GPU",
+    "torch": "pip install 'line_tracker_ros[train]'",
+    "openvino": "pip install openvino",
+}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One way to run a model."""
+
+    backend: str
+    device: str
+    precision: str
+    path: Path
+    threads: int
+
+    def __str__(self) -> str:
+        return f"{self.backend} ({self.device}, {self.precision})"
+
+
+def _has_nvidia_gpu() -> bool:
+    """Asked before importing a GPU back end, since torch alone takes seconds to load."""
+    return any(Path("/dev", name).exists() for name in ("nvidiactl", "nvmap", "dxg"))
+
+
+def make_plan(model: Model, backend: str, device: str, settings: DetectorSettings) -> Plan:
+    """Return how `backend` would run the model, or raise with the reason why it cannot."""
+    if find_spec(backend) is None:
+        raise UserError(f"{backend} is not installed: {CURES[backend]}")
+    if device == "cuda" and not _has_nvidia_gpu():
+        raise UserError("this machine has no NVIDIA GPU")
+    quantisable = model.int8 is not None and device == "cpu" and backend != "torch"
+    precision = settings.precision
+    if precision == "auto":
+        x86 = platform.machine().lower() in ("x86_64", "amd64")
+        halved = device == "cuda" and backend != "onnxruntime"
+        quantised = quantisable and (x86 or model.int8 == model.path)
+        precision = "int8" if quantised else "half" if halved else "float"
+    if precision == "int8" and not quantisable:
+        raise UserError("INT8 needs a model exported with --int8, on openvino or onnxruntime's CPU")
+    if precision == "half" and (device == "cpu" or backend == "onnxruntime"):
+        raise UserError("half precision needs tensorrt, or torch on a GPU")
+    graph = model.int8 if precision == "int8" else model.onnx
+    if (path := model.checkpoint if backend == "torch" else graph) is None:
+        cure = "torch needs a checkpoint" if model.onnx else "convert it with line-tracker export"
+        raise UserError(f"it cannot run {model.path.name}: {cure}")
+    return Plan(backend, device, precision, path, settings.threads)
+
+
+class Runner:
+    """Runs a model on the first back end that works, and opens it again when the shapes change."""
+
+    def __init__(self, model: Model, backend: str, settings: DetectorSettings) -> None:
+        self._model, self._asked = model, backend
+        self._plans: list[Plan] = []
+        self._refusals: dict[str, str] = {}
+        for name, device in FASTEST_FIRST:
+            if backend in ("auto", name) and settings.device in ("auto", device):
+                try:
+                    self._plans.append(make_plan(model, name, device, settings))
+                except UserError as error:
+                    self._refusals[name] = str(error)
+        if not self._plans:
+            raise self._failure(f"it does not run on detector.device {settings.device}")
+        self._session: Session | None = None
+        self._shapes: list[tuple[int, ...]] = []
+        self._proven = False
+
+    @property
+    def plan(self) -> Plan:
+        """What runs, or before the first frame what is tried first."""
+        return self._plans[0]
+
+    def run(self, inputs: Mapping[str, Array]) -> dict[str, Array]:
+        """Return the outputs by name."""
+        inputs = {name: np.ascontiguousarray(value) for name, value in inputs.items()}
+        shapes = [value.shape for value in inputs.values()]
+        if self._session is not None and shapes == self._shapes:
+            return self._session(inputs)
+        self._session = None
+        while True:
+            plan = self.plan
+            try:
+                module = importlib.import_module(f"{__name__}.{plan.backend}")
+                session: Session = module.open_session(plan, inputs)
+                outputs = session(inputs)
+                break
+            except Exception as error:  # Each library raises its own kinds.
+                self._refusals[plan.backend] = _gist(error)
+                if len(self._plans) == 1 or self._proven:
+                    raise self._failure("") from error
+                _log.warning("%s does not work: %s", self._plans.pop(0), _gist(error))
+        if not self._proven:
+            _log.info("running %s on %s", self._model.path.stem, plan)
+        self._session, self._shapes, self._proven = session, shapes, True
+        return outputs
+
+    def _failure(self, otherwise: str) -> UserError:
+        if self._asked != "auto":
+            reason = self._refusals.get(self._asked, otherwise)
+            return UserError(f"the back end {self._asked} cannot be used: {reason}")
+        reasons = "; ".join(f"{name}: {reason}" for name, reason in self._refusals.items())
+        return UserError(f"no back end can run {self._model.path.name} ({reasons})")
+
+
+def _gist(error: Exception) -> str:
+    """OpenVINO opens its errors with the source lines that they passed through."""
+    lines = [line for line in str(error).splitlines() if line.strip() and " src/" not in line]
+    return lines[0].strip()[:300] if lines else first_line(error)

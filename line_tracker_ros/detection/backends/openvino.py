@@ -1,0 +1,33 @@
+"""OpenVINO, on the CPU."""
+
+from collections.abc import Mapping
+
+from line_tracker_ros.arrays import Array
+from line_tracker_ros.detection.backends import Plan, Session
+from line_tracker_ros.detection.backends.telemetry import silence_telemetry
+
+
+def open_session(plan: Plan, inputs: Mapping[str, Array]) -> Session:
+    """Compile the model for these inputs' shapes."""
+    silence_telemetry()
+    import openvino
+
+    core = openvino.Core()
+    model = core.read_model(plan.path)
+    model.reshape({name: list(value.shape) for name, value in inputs.items()})
+    config = {
+        "PERFORMANCE_HINT": "LATENCY",
+        # Left alone it takes float16 on ARM and bfloat16 on some x86, and results would differ.
+        "INFERENCE_PRECISION_HINT": "f32",
+        "INFERENCE_NUM_THREADS": plan.threads,
+        # A robot runs other programs, so no thread may insist on one core.
+        "ENABLE_CPU_PINNING": False,
+    }
+    compiled = core.compile_model(model, "CPU", config)
+    request = compiled.create_infer_request()
+    names = [output.get_any_name() for output in compiled.outputs]
+
+    def run(feed: Mapping[str, Array]) -> dict[str, Array]:
+        return dict(zip(names, request.infer(dict(feed), share_inputs=True).values(), strict=True))
+
+    return run

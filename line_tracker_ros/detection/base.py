@@ -1,0 +1,90 @@
+"""What all detectors share: the back end, the input's size, and the choice of labels."""
+
+from abc import ABC, abstractmethod
+
+import cv2
+import numpy as np
+
+from line_tracker_ros.arrays import Array, Floats, Image, Ints
+from line_tracker_ros.detection.backends import Runner
+from line_tracker_ros.detection.models import Model
+from line_tracker_ros.errors import UserError
+from line_tracker_ros.settings import Settings
+from line_tracker_ros.tracking.data import Detections
+
+MAX_PER_FRAME = 1000
+"""The best detections that a network's frame can have."""
+_GRAIN = 32
+_MAX_ASPECT = 8.0
+
+
+class Detector(ABC):
+    """Finds the people in each image of one camera."""
+
+    def __init__(self, model: Model, settings: Settings) -> None:
+        self.model, self.settings = model, settings.detector
+        if not len(self._wanted_classes()):
+            labels = ", ".join(model.info.labels[:8])
+            raise UserError(f"detector.labels names none of the model's labels: {labels}")
+        self.runner = Runner(model, settings.backend, settings.detector)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the frame before."""
+        self._before: dict[str, Array] = {}
+
+    def warm_up(self) -> None:
+        """Run once, so that a back end that cannot work fails now and not at the first frame."""
+        width, height = self.model.info.input_size
+        self.detect(np.zeros((height, width, 3), np.uint8))
+        self.reset()
+
+    def detect(self, image: Image, key_boxes: Floats | None = None) -> Detections:
+        """Return the detections in a BGR image. `key_boxes` are the key tracks so far."""
+        if key_boxes is None or not self.settings.use_prior:
+            key_boxes = np.zeros((0, 4))
+        detections = self._detect(image, key_boxes)
+        detections.full_score = self.model.info.full_score
+        return detections
+
+    @abstractmethod
+    def _detect(self, image: Image, key_boxes: Floats) -> Detections:
+        """Return the detections in the image's pixels."""
+
+    def input_size(self, image: Image) -> tuple[int, int]:
+        """Return the width and height at which the network sees this image."""
+        width, height = self.model.info.input_size
+        if not self.model.info.free_size:
+            return width, height
+        pixels = width * height * self.settings.input_scale**2
+        aspect = np.clip(image.shape[1] / image.shape[0], 1 / _MAX_ASPECT, _MAX_ASPECT)
+        rows = max(1, round(np.sqrt(pixels / aspect) / _GRAIN))
+        return max(1, round(pixels / _GRAIN**2 / rows)) * _GRAIN, rows * _GRAIN
+
+    def _wanted_classes(self) -> Ints:
+        wanted = {name.strip().lower() for name in self.settings.labels.split(",")} - {""}
+        labels = self.model.info.labels
+        return np.flatnonzero([not wanted or name.lower() in wanted for name in labels])
+
+    def _labels(self, classes: Ints) -> Array:
+        labels: Array = np.array(self.model.info.labels, object)[classes]
+        return labels
+
+
+def resize(image: Image, size: tuple[int, int]) -> Image:
+    """Return the image at another size. A large one is halved first, against aliasing."""
+    while image.shape[1] > 3 * size[0] and image.shape[0] > 3 * size[1]:
+        image = cv2.resize(image, (image.shape[1] // 2, image.shape[0] // 2))
+    return cv2.resize(image, size)
+
+
+def letterbox(
+    image: Image, size: tuple[int, int], fill: int, *, centred: bool
+) -> tuple[Image, Floats, Floats]:
+    """Return the image fitted into `size`, with the scale and the shift that its pixels took."""
+    source = np.array(image.shape[1::-1])
+    width, height = np.maximum(np.rint(source * np.min(size / source)), 1).astype(int).tolist()
+    left, top = ((size[0] - width) // 2, (size[1] - height) // 2) if centred else (0, 0)
+    canvas = np.full((size[1], size[0], 3), fill, np.uint8)
+    canvas[top : top + height, left : left + width] = resize(image, (width, height))
+    return canvas, np.array([width, height]) / source, np.array([left, top], float)

@@ -1,0 +1,86 @@
+"""LineNet's inputs, and its heads decoded into key lines (key-lines paper, 3.1 and 3.2)."""
+
+from collections.abc import Mapping
+
+import cv2
+import numpy as np
+
+from line_tracker_ros.arrays import Array, Floats, Image, Ints
+from line_tracker_ros.detection.base import MAX_PER_FRAME, Detector, resize
+from line_tracker_ros.detection.heatmap import render_prior
+from line_tracker_ros.detection.peaks import find_peaks, suppress_overlaps
+from line_tracker_ros.tracking.data import Detections
+from line_tracker_ros.tracking.geometry import boxes_around, corners_of, ious
+from line_tracker_ros.tracking.key_lines import group_tops
+
+MEMORY_CHANNELS = 16
+_MAX_IOU = 0.6
+_MIN_VOTE_IOU = 0.6
+_MIN_TOP_SCORE = 0.1
+_AROUND = np.stack(np.meshgrid([0, -1, 1], [0, -1, 1]), -1).reshape(9, 2)
+
+
+def decode(heads: Mapping[str, Array], min_score: float, min_top_score: float) -> Detections:
+    """Return the detections, in cells, of one image's (channels, rows, columns) heads.
+
+    `min_top_score` is η1. Without a `top` head the tops are the calculated ones.
+    """
+    heatmap = heads["center"][0]
+    rows, columns = find_peaks(heatmap, min_score, MAX_PER_FRAME)
+    boxes, scores = _voted_boxes(heads, rows, columns), heatmap[rows, columns].astype(float)
+    kept = suppress_overlaps(boxes, scores, _MAX_IOU)
+    rows, columns = rows[kept], columns[kept]
+    detections = Detections(boxes[kept], scores[kept])
+    if "center_displacement" in heads:
+        both = [heads[f"{end}_displacement"][:, rows, columns].T for end in ("center", "top")]
+        detections.displacements = np.hstack(both).astype(float)
+    if "top" in heads:
+        rows, columns = find_peaks(heads["top"][0], _MIN_TOP_SCORE, MAX_PER_FRAME)
+        tops = np.column_stack([columns, rows]) + 0.5 + heads["top_offset"][:, rows, columns].T
+        detections.tops = group_tops(detections.boxes, tops, min_top_score)
+    return detections
+
+
+def _voted_boxes(heads: Mapping[str, Array], rows: Ints, columns: Ints) -> Floats:
+    """Average the boxes that a peak's neighbours give, so none jumps when its peak changes cell."""
+    heatmap = heads["center"][0]
+    y = np.clip(rows[:, None] + _AROUND[:, 1], 0, heatmap.shape[0] - 1).ravel()
+    x = np.clip(columns[:, None] + _AROUND[:, 0], 0, heatmap.shape[1] - 1).ravel()
+    centers = np.column_stack([x, y]) + 0.5 + heads["center_offset"][:, y, x].T
+    boxes = boxes_around(centers, np.maximum(heads["size"][:, y, x].T, 0.01))
+    agreeing = ious(boxes, np.repeat(boxes[:: len(_AROUND)], len(_AROUND), axis=0)) > _MIN_VOTE_IOU
+    weights = (heatmap[y, x] * agreeing).reshape(-1, len(_AROUND), 1) + 1e-9
+    voted: Floats = (boxes.reshape(-1, len(_AROUND), 4) * weights).sum(1) / weights.sum(1)
+    return voted
+
+
+class LineNetDetector(Detector):
+    """The image is stretched to the network's grid, by a few percent at most, and not padded."""
+
+    def _detect(self, image: Image, key_boxes: Floats) -> Detections:
+        info, settings = self.model.info, self.settings
+        width, height = self.input_size(image)
+        grid = height // info.stride, width // info.stride
+        cell = np.array([image.shape[1] / grid[1], image.shape[0] / grid[0]])
+        memory = self._before.get("memory")
+        first = memory is None or memory.shape[2:] != grid
+        outputs = self.runner.run(
+            {
+                "image": cv2.cvtColor(resize(image, (width, height)), cv2.COLOR_BGR2RGB)[None],
+                "previous_memory": np.zeros((1, MEMORY_CHANNELS, *grid), np.float32)
+                if first
+                else self._before["memory"],
+                "prior": render_prior(grid, corners_of(key_boxes) / np.tile(cell, 2))[None, None],
+            }
+        )
+        self._before = {"memory": outputs["memory"]}
+        heads = {name: value[0] for name, value in outputs.items()}
+        if not settings.use_tops:
+            del heads["top"]
+        raw, reported = np.transpose(info.score_curve)
+        min_score = float(np.interp(settings.min_score, reported, raw))
+        detections = decode(heads, min_score, settings.min_top_score).scaled(cell)
+        detections.scores = np.interp(detections.scores, raw, reported)
+        if first and detections.displacements is not None:
+            detections.displacements[:] = 0
+        return detections

@@ -1,0 +1,51 @@
+"""What a model says about itself. In an ONNX file it is JSON, under `KEY` in the metadata."""
+
+import json
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from line_tracker_ros.errors import UserError, first_line
+
+KEY = "line_tracker_ros"
+FORMAT_VERSION = 1
+FAMILIES = ("linenet", "centertrack", "fairmot", "yolox", "ultralytics")
+
+
+@dataclass(frozen=True)
+class ModelInfo:
+    """The family says how the inputs are made and the outputs read."""
+
+    family: str
+    input_size: tuple[int, int]
+    """Width and height. A model whose size is free gets this many pixels, in the image's shape."""
+    labels: tuple[str, ...] = ("person",)
+    heads: tuple[str, ...] = ()
+    stride: int = 8
+    free_size: bool = False
+    normalisation: str = ""
+    """For readers: what the network's input is."""
+    score_curve: tuple[tuple[float, float], ...] = ((0.0, 0.0), (1.0, 1.0))
+    """Pairs of the raw score and the one reported, which suits the trackers' thresholds."""
+    full_score: float | None = None
+    """The reported score of a person in plain view; None lets the tracker learn it."""
+    training: dict[str, Any] = field(default_factory=dict)
+    """Data, terms and figures."""
+
+    def to_json(self) -> str:
+        """Return the text to store."""
+        return json.dumps({"format_version": FORMAT_VERSION} | asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str, path: Path) -> "ModelInfo":
+        """Return the metadata stored in the file `path`."""
+        try:
+            stored = json.loads(text)
+            if (version := stored["format_version"]) > FORMAT_VERSION:
+                raise ValueError(f"its format {version} is newer; upgrade line_tracker_ros")
+            if stored["family"] not in FAMILIES:
+                raise ValueError(f"the family '{stored['family']}' is unknown")
+            values = {f.name: stored[f.name] for f in fields(cls) if f.name in stored}
+            return cls(**{n: tuple(v) if isinstance(v, list) else v for n, v in values.items()})
+        except (KeyError, TypeError, ValueError, RecursionError) as error:
+            raise UserError(f"cannot use the metadata of {path}: {first_line(error)}") from None

@@ -1,0 +1,23 @@
+"""Picking objects out of dense predictions."""
+
+import cv2
+import numpy as np
+
+from line_tracker_ros.arrays import Floats, Ints
+
+_NEIGHBOURS = np.ones((3, 3), np.uint8)
+
+
+def find_peaks(heatmap: Floats, min_score: float, limit: int) -> tuple[Ints, Ints]:
+    """Return the rows and columns of the highest 3x3 maxima, best first."""
+    heatmap = np.asarray(heatmap, np.float32)
+    rows, columns = np.nonzero(
+        (heatmap >= min_score) & (heatmap == cv2.dilate(heatmap, _NEIGHBOURS))
+    )
+    best = np.argsort(-heatmap[rows, columns], kind="stable")[:limit]
+    return rows[best], columns[best]
+
+
+def suppress_overlaps(boxes: Floats, scores: Floats, max_iou: float) -> Ints:
+    """Return the boxes that no better one overlaps by more than `max_iou`, best first."""
+    return np.array(cv2.dnn.NMSBoxes(boxes.tolist(), scores.tolist(), 0, max_iou), np.intp).ravel()

@@ -1,0 +1,125 @@
+"""Results as ROS messages, built the same way for the node and for a bag written without ROS."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from line_tracker_ros.arrays import Floats
+from line_tracker_ros.frames import Frame, Result
+from line_tracker_ros.spatial.locator import UNKNOWN_VARIANCE, Located
+from line_tracker_ros.tracking.data import Tracks
+
+Make: TypeAlias = Callable[..., Any]
+"""Takes a type such as `geometry_msgs/Point` and some of its fields, and returns the message."""
+
+_LINE_FIELDS = (
+    *("center_x", "center_y", "top_x", "top_y", "length"),
+    *("velocity_x", "velocity_y", "velocity_length"),
+)
+_TRACKED, _COASTING = 0, 1
+_UPRIGHT_VARIANCE = 0.01
+
+
+def key_line_fields(tracks: Tracks, digits: int = 9) -> list[dict[str, Any]]:
+    """Return the fields of each track's KeyLine."""
+    lines = np.column_stack([tracks.centers, tracks.tops, tracks.lengths, tracks.velocities])
+    return [
+        dict(zip(_LINE_FIELDS, line, strict=True), top_detected=detected)
+        for line, detected in zip(
+            lines.round(digits).tolist(), tracks.top_detected.tolist(), strict=True
+        )
+    ]
+
+
+def nanoseconds_of(stamp: Any) -> int:
+    """Return a Time message as one number."""
+    return int(stamp.sec) * 10**9 + int(stamp.nanosec)
+
+
+def time_message(make: Make, nanoseconds: int, kind: str = "Time") -> Any:
+    """Return a Time or a Duration."""
+    sec, nanosec = divmod(nanoseconds, 10**9)
+    return make(f"builtin_interfaces/{kind}", sec=sec, nanosec=nanosec)
+
+
+def duration_message(make: Make, seconds: float) -> Any:
+    """Return a Duration."""
+    return time_message(make, round(seconds * 1e9), "Duration")
+
+
+def header_message(make: Make, frame: Frame, frame_id: str | None = None) -> Any:
+    """Return the frame's header, or its stamp with another `frame_id`."""
+    stamp, name = time_message(make, frame.nanoseconds), frame_id or frame.frame_id
+    return make("std_msgs/Header", stamp=stamp, frame_id=name)
+
+
+def vector_message(make: Make, values: list[float], kind: str = "Vector3") -> Any:
+    """Return a Vector3, Point or Quaternion of plain floats; a NumPy scalar can abort rclpy."""
+    return make(f"geometry_msgs/{kind}", **dict(zip("xyzw", values, strict=False)))
+
+
+def pose_message(make: Make, position: list[float], orientation: list[float]) -> Any:
+    """Return a Pose."""
+    return make(
+        "geometry_msgs/Pose",
+        position=vector_message(make, position, "Point"),
+        orientation=vector_message(make, orientation, "Quaternion"),
+    )
+
+
+def _covariances(linear: Floats, angular: Floats) -> Floats:
+    whole = np.zeros((len(linear), 6, 6))
+    whole[:, :3, :3], whole[:, 3:, 3:] = linear, angular
+    return whole.reshape(-1, 36)
+
+
+def _unlocated(count: int) -> Located:
+    unknown, zeros = np.tile(UNKNOWN_VARIANCE * np.eye(3), (count, 1, 1)), np.zeros((count, 3))
+    level, headings = np.tile([0.0, 0, 0, 1], (count, 1)), np.full(count, UNKNOWN_VARIANCE)
+    sources = np.zeros(count, int)
+    return Located(sources, zeros, zeros, unknown, unknown, level, headings, zeros, (0, -1, 0))
+
+
+def track_array(make: Make, result: Result) -> Any:
+    """Return a TrackArray."""
+    tracks, located = result.tracks, result.located or _unlocated(len(result.tracks))
+    turning = located.heading_variances[:, None, None] * np.outer(located.up, located.up)
+    poses = _covariances(located.position_covariances, turning + _UPRIGHT_VARIANCE * np.eye(3))
+    twists = _covariances(located.velocity_covariances, UNKNOWN_VARIANCE * np.eye(3))
+    messages = []
+    for i, line in enumerate(key_line_fields(tracks)):
+        x, y, width, height = tracks.boxes[i].tolist()
+        pose = pose_message(make, located.positions[i].tolist(), located.orientations[i].tolist())
+        twist = make(
+            "geometry_msgs/Twist", linear=vector_message(make, located.velocities[i].tolist())
+        )
+        messages.append(
+            make(
+                "line_tracker_ros/Track",
+                id=int(tracks.ids[i]),
+                state=_COASTING if tracks.unseen[i] > 0 else _TRACKED,
+                label=str(tracks.labels[i]),
+                score=float(tracks.scores[i]),
+                key_line=make("line_tracker_ros/KeyLine", **line),
+                box_x=x,
+                box_y=y,
+                box_width=width,
+                box_height=height,
+                age=duration_message(make, float(tracks.ages[i])),
+                time_since_seen=duration_message(make, float(tracks.unseen[i])),
+                range_source=int(located.sources[i]),
+                pose=make("geometry_msgs/PoseWithCovariance", pose=pose, covariance=poses[i]),
+                twist=make("geometry_msgs/TwistWithCovariance", twist=twist, covariance=twists[i]),
+                size=vector_message(make, located.sizes[i].tolist()),
+            )
+        )
+    width, height = result.frame.size or (0, 0)
+    return make(
+        "line_tracker_ros/TrackArray",
+        header=header_message(make, result.frame),
+        pose_frame_id=result.pose_frame_id,
+        image_width=width,
+        image_height=height,
+        tracks=messages,
+    )

@@ -1,0 +1,54 @@
+"""Any checkpoint as a network with the same inputs and outputs as its ONNX export."""
+
+import json
+from pathlib import Path
+
+from torch import Tensor, nn
+
+from line_tracker_ros.detection.metadata import ModelInfo
+from line_tracker_ros.networks.linenet import LineNet
+from line_tracker_ros.networks.published import load_published
+from line_tracker_ros.networks.weights import load_weights
+
+INPUT_SIZE = (640, 384)
+HEADS = (
+    *("center", "top", "center_offset", "size", "top_offset"),
+    *("center_displacement", "top_displacement"),
+)
+
+
+class DeployedLineNet(nn.Module):
+    """Takes the image as a camera gives it, so that the conversion runs inside the graph."""
+
+    def __init__(self, network: LineNet) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, image: Tensor, previous_memory: Tensor, prior: Tensor) -> dict[str, Tensor]:
+        """`image` is (1, height, width, 3) RGB bytes."""
+        heads: dict[str, Tensor] = self.network(
+            image.float().permute(0, 3, 1, 2), previous_memory, prior
+        )
+        return heads
+
+
+def describe(network: LineNet) -> ModelInfo:
+    """Return the metadata of a LineNet whose scores are not calibrated."""
+    return ModelInfo(
+        family="linenet",
+        input_size=INPUT_SIZE,
+        heads=(*HEADS, *network.architecture.extra_heads),
+        stride=network.stride,
+        free_size=True,
+        normalisation="RGB bytes, channels last; the graph does the rest",
+    )
+
+
+def load_network(path: Path) -> tuple[nn.Module, ModelInfo]:
+    """Return the network in a LineNet, CenterTrack or FairMOT checkpoint, ready to run."""
+    if path.suffix.lower() != ".safetensors":
+        return load_published(path)
+    network, header, _ = load_weights(path)
+    stored = header.get("model")
+    info = ModelInfo.from_json(json.dumps(stored), path) if stored else describe(network)
+    return DeployedLineNet(network).eval(), info

@@ -1,0 +1,140 @@
+"""A frame in, tracks out. The node, the command line and the library all run this."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from line_tracker_ros.arrays import Floats, Image
+from line_tracker_ros.detection import Detector, create_detector
+from line_tracker_ros.errors import FrameError, UserError
+from line_tracker_ros.frames import Frame, Result
+from line_tracker_ros.io.encodings import as_bgr
+from line_tracker_ros.settings import SPECS, Settings
+from line_tracker_ros.spatial.camera import Camera
+from line_tracker_ros.spatial.image_motion import ImageMotion
+from line_tracker_ros.spatial.locator import Located, Locator
+from line_tracker_ros.tracking import Detections, Tracks, create_tracker
+
+
+class Pipeline:
+    """Follows the people of one camera.
+
+    With `load_model=False` no network is loaded, and every frame must bring its detections.
+    `ids` hands out the track IDs, as in `create_tracker`.
+    """
+
+    def __init__(
+        self,
+        settings: Settings | None = None,
+        *,
+        load_model: bool = True,
+        ids: Iterator[int] | None = None,
+    ) -> None:
+        self._settings = settings or Settings()
+        self.detector: Detector | None = create_detector(self._settings) if load_model else None
+        self.tracker = create_tracker(settings=self._settings, ids=ids)
+        self._locator = Locator()
+        self._image_motion = ImageMotion()
+        self._last: Frame | None = None
+
+    @property
+    def settings(self) -> Settings:
+        """Assign new ones between frames; only those declared as live may differ."""
+        return self._settings
+
+    @settings.setter
+    def settings(self, settings: Settings) -> None:
+        old = self._settings.values()
+        for name, value in settings.values().items():
+            if value != old[name] and not SPECS[name].live:
+                raise UserError(f"{name} cannot change in a running pipeline")
+        if settings.spatial.fixed_frame != self._settings.spatial.fixed_frame:
+            self._locator.reset()
+            self._last = None
+        self._settings = self.tracker.settings = settings
+        if self.detector:
+            self.detector.settings = settings.detector
+
+    def reset(self) -> None:
+        """Forget every track. IDs go on counting."""
+        self.tracker.reset()
+        self._locator.reset()
+        self._image_motion.reset()
+        self._last = None
+        if self.detector:
+            self.detector.reset()
+
+    def process(
+        self,
+        image: Image,
+        stamp: float,
+        camera: Camera | None = None,
+        depth: Floats | None = None,
+        pose: Floats | None = None,
+    ) -> Result:
+        """Return the people in a BGR or grey image taken at `stamp` seconds; see `Frame`."""
+        return self.run(Frame(as_bgr(image), stamp, camera=camera, depth=depth, pose=pose))
+
+    def run(self, frame: Frame) -> Result:
+        """Return the people in a frame."""
+        start = time.perf_counter()
+        detections = self.detect(frame)
+        seconds = time.perf_counter() - start
+        result = self.track(frame, detections)
+        result.timings = {"detect": seconds} | result.timings
+        return result
+
+    def detect(self, frame: Frame) -> Detections:
+        """The first half of `run`. The frame's depth and pose may still be filled in after it."""
+        if self.tracker.rewinds(frame.stamp):
+            self.reset()
+        if frame.detections is not None:
+            return frame.detections
+        if self.detector is None or frame.image is None:
+            raise FrameError("a frame without detections needs an image and a model")
+        return self.detector.detect(frame.image, self.tracker.key_boxes())
+
+    def track(self, frame: Frame, detections: Detections) -> Result:
+        """The second half of `run`."""
+        start = time.perf_counter()
+        if frame.camera:
+            frame.size = frame.size or (frame.camera.size if all(frame.camera.size) else None)
+            frame.camera = frame.camera.resized(frame.size) if frame.size else None
+        warp = self._camera_motion(frame, detections)
+        moved = time.perf_counter()
+        tracks = self.tracker.track(detections, frame.stamp, frame.size, warp)
+        tracked = time.perf_counter()
+        located = self._locate(frame, detections, tracks)
+        self._last = replace(frame, image=None, depth=None)
+        fixed = self._settings.spatial.fixed_frame if frame.pose is not None else ""
+        timings = {
+            "motion": moved - start,
+            "associate": tracked - moved,
+            "locate": time.perf_counter() - tracked,
+        }
+        return Result(frame, tracks, located, fixed or frame.frame_id, detections, warp, timings)
+
+    def _camera_motion(self, frame: Frame, detections: Detections) -> Floats | None:
+        """Return how the picture moved: by the known rotation, else as the image shows."""
+        before = None if self._last is None else self._last.pose
+        if frame.camera and frame.pose is not None and before is not None:
+            self._image_motion.reset()
+            return frame.camera.rotation_warp(frame.pose[:3, :3].T @ before[:3, :3])
+        if frame.image is not None and self.tracker.uses_image_motion:
+            return self._image_motion.measure(frame.image, detections)
+        self._image_motion.reset()
+        return None
+
+    def _locate(self, frame: Frame, detections: Detections, tracks: Tracks) -> Located | None:
+        if frame.camera is None:
+            self._locator.reset()
+            return None
+        ranges = None
+        if detections.ranges is not None:
+            ranges = np.append(detections.ranges, np.nan)[tracks.detections]
+        seconds, settings = self.tracker.seconds, self._settings.spatial
+        return self._locator.update(
+            tracks, seconds, frame.camera, settings, frame.pose, frame.depth, ranges
+        )

@@ -1,0 +1,1 @@
+"""From tracks in pixels to people in metres."""

@@ -1,0 +1,30 @@
+"""Association: detections in, tracks with stable IDs out. Needs only NumPy and SciPy."""
+
+from collections.abc import Iterator
+
+from line_tracker_ros.settings import Settings
+from line_tracker_ros.tracking.base import Tracker
+from line_tracker_ros.tracking.baselines import CBox, CPoint
+from line_tracker_ros.tracking.cascade import Cascade
+from line_tracker_ros.tracking.cline import CLine
+from line_tracker_ros.tracking.data import Detections, Tracks
+
+__all__ = ["Detections", "Tracker", "Tracks", "create_tracker"]
+
+_CLASSES: dict[str, type[Tracker]] = {
+    "cascade": Cascade,
+    "cline": CLine,
+    "cpoint": CPoint,
+    "cbox": CBox,
+}
+
+
+def create_tracker(
+    name: str | None = None, settings: Settings | None = None, ids: Iterator[int] | None = None
+) -> Tracker:
+    """Return the tracker called `name`, by default the one in `settings`.
+
+    `ids` hands out the track IDs; share one between trackers whose IDs must not collide.
+    """
+    settings = (settings or Settings()).with_values({} if name is None else {"tracker": name})
+    return _CLASSES[settings.tracker](settings, ids)

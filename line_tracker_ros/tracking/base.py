@@ -1,0 +1,137 @@
+"""What all trackers share: checked input, time, IDs, and a frame size that may change."""
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from line_tracker_ros.arrays import Floats, Ints
+from line_tracker_ros.errors import FrameError
+from line_tracker_ros.settings import Settings
+from line_tracker_ros.tracking.clock import Clock
+from line_tracker_ros.tracking.data import MAX_DETECTIONS, Detections, Tracks, usable_rows
+
+_MAX_STRETCH = 1.5
+"""A frame whose shape changes by more shows another view, so its tracks start afresh."""
+_MAX_STEP = 3600.0
+
+
+@dataclass(frozen=True)
+class Step:
+    """What a tracker knows about a frame besides its detections."""
+
+    seconds: float
+    """Since the frame before; above 0."""
+    image_size: tuple[int, int] | None
+    """Width and height."""
+    warp: Floats | None
+    """A homography from the previous frame's pixels to this one's: the camera's own motion."""
+
+
+class Tracker(ABC):
+    """Call `update` once per frame, in order. Assign `settings` to change them on the way."""
+
+    def __init__(self, settings: Settings | None = None, ids: Iterator[int] | None = None) -> None:
+        self.settings = settings or Settings()
+        self.rejected = 0
+        """How many detections were unusable so far: not finite, of no size, or scored outside 0-1."""
+        self.seconds = 0.0
+        """The last frame's time step."""
+        self._ids = ids or itertools.count(1)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget every track and all that was learned. IDs go on counting."""
+        self._clock = Clock()
+        self._size: tuple[int, int] | None = None
+        self._scale: Floats | None = None
+        self._clear()
+
+    @property
+    def uses_image_motion(self) -> bool:
+        """Whether it pays to measure the camera's motion in the image for `track`."""
+        return False
+
+    def rewinds(self, stamp: float) -> bool:
+        """Return whether a frame with this stamp would reset the tracker, as a looped bag does."""
+        return self._clock.rewinds(stamp)
+
+    def update(
+        self,
+        boxes: ArrayLike,
+        scores: ArrayLike,
+        stamp: float,
+        labels: ArrayLike | None = None,
+        image_size: tuple[int, int] | None = None,
+    ) -> Tracks:
+        """Return the tracks after one frame.
+
+        boxes: (n, 4) left, top, width, height in pixels. scores: (n,) in 0-1. stamp: seconds.
+        labels: (n,) names or numbers; different labels are tracked apart. image_size: width and
+        height, which tell when someone has left the picture.
+        """
+        return self.track(Detections.from_boxes(boxes, scores, labels), stamp, image_size)
+
+    def track(
+        self,
+        detections: Detections,
+        stamp: float,
+        image_size: tuple[int, int] | None = None,
+        warp: Floats | None = None,
+    ) -> Tracks:
+        """Like `update`, for detections that may carry more than boxes; `warp` is as in `Step`."""
+        if len(detections) > MAX_DETECTIONS:
+            raise FrameError(f"{len(detections)} detections pass the limit of {MAX_DETECTIONS}")
+        if self.rewinds(stamp):
+            self.reset()
+        if image_size:
+            self._adopt(image_size)
+        self.seconds = min(self._clock.advance(stamp, self.settings.image.frame_rate), _MAX_STEP)
+        # One order for any input order, so that ties fall the same way.
+        order = np.lexsort((*detections.boxes.T, -detections.scores))
+        order = order[usable_rows(detections.boxes, detections.scores)[order]]
+        self.rejected += len(detections) - len(order)
+        detections = detections.take(order)
+        if (scale := self._scale) is not None:
+            detections = detections.scaled(1 / scale)
+            stretch = np.append(scale, 1)
+            warp = None if warp is None else warp * stretch / stretch[:, None]
+        tracks = self._associate(detections, Step(self.seconds, self._size, warp))
+        tracks.detections = np.append(order, -1)[tracks.detections]
+        return tracks if scale is None else tracks.scaled(scale)
+
+    def key_boxes(self) -> Floats:
+        """Return the boxes of the key tracks, which the network gets as its next heatmap."""
+        boxes = self._key_boxes()
+        return boxes if self._scale is None else boxes * np.tile(self._scale, 2)
+
+    def _adopt(self, size: tuple[int, int]) -> None:
+        """Keep working in the first frame's pixels, and convert on the way in and out."""
+        self._scale = None
+        if self._size is None or self._size == size:
+            self._size = size
+            return
+        scale = np.divide(size, self._size)
+        if scale.max() > _MAX_STRETCH * scale.min():
+            self._size = size
+            self._clear()
+        else:
+            self._scale = scale
+
+    def _new_ids(self, count: int) -> Ints:
+        return np.fromiter(self._ids, np.int64, count)
+
+    @abstractmethod
+    def _clear(self) -> None:
+        """Start with no tracks."""
+
+    @abstractmethod
+    def _associate(self, detections: Detections, step: Step) -> Tracks:
+        """Advance by one frame. The detections are all usable, and sorted best first."""
+
+    @abstractmethod
+    def _key_boxes(self) -> Floats:
+        """Return the key tracks' boxes as of the last frame."""

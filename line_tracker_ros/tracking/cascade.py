@@ -1,0 +1,304 @@
+"""The default tracker: the paper's cascade on filtered key lines, in seconds.
+
+It differs from `cline` in what measurement showed to help: costs are distances over predicted
+uncertainty, assignment is optimal, camera motion is taken out first, tracks are confirmed by
+evidence, and a hidden person is published while the prediction is still good.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from line_tracker_ros.arrays import Array, Floats, Ints, Mask
+from line_tracker_ros.tracking.assignment import match_optimally, nearby
+from line_tracker_ros.tracking.base import Step, Tracker
+from line_tracker_ros.tracking.data import Detections, Tracks
+from line_tracker_ros.tracking.geometry import centers_of, ious, overlaps, warp_points
+from line_tracker_ros.tracking.line_filter import LineFilter
+from line_tracker_ros.tracking.score_scale import ScoreScale
+from line_tracker_ros.tracking.table import Table
+
+# The weights were fitted on the tuning suites; see docs/benchmarks.md.
+_REACH = 0.6
+_MAX_GROWTH = 0.6
+_LOOSE_DISTANCE = 1.35
+_CAMERA_DOUBT = 2.6
+_TAILS = 2.2
+_PART_COSTS = np.array([1.3, 2.1, 2.0, 0.9])
+_SPREAD_COST, _OVERLAP_COST, _SCORE_COST, _TENTATIVE_COST = 0.84, 4.7, 2.4, 3.2
+_NEUTRAL_SCORE, _DUPLICATE_DOUBT = 0.42, 0.57
+_TENTATIVE_TIME = 0.045
+_SCORE_MEMORY = 0.4
+_KEY_TIME, _KEY_SCORE = 0.25, 0.65
+
+
+@dataclass
+class _People(Table):
+    ids: Ints
+    """0 until the track is confirmed."""
+    labels: Array
+    scores: Floats
+    """Of the last detection, as the detector gave it."""
+    shares: Floats
+    """The same as a share of the full score."""
+    usual_shares: Floats
+    evidence: Floats
+    ages: Floats
+    seen: Floats
+    """Seconds for which it was detected."""
+    unseen: Floats
+
+
+@dataclass
+class _Offers:
+    """One frame's detections, as the filter sees them."""
+
+    detections: Detections
+    shares: Floats
+    states: Floats
+    noise: Floats
+
+
+class Cascade(Tracker):
+    """Matches sure detections first, then doubtful ones to the tracks that are left."""
+
+    @property
+    def uses_image_motion(self) -> bool:
+        """As `cascade.image_motion` says."""
+        return self.settings.cascade.image_motion
+
+    def _clear(self) -> None:
+        self._filter, self._score_scale = LineFilter(), ScoreScale()
+        self._lines = self._filter.start(np.zeros((0, 4)), np.zeros((0, 4)))
+        self._people = _People(np.zeros(0, np.int64), np.zeros(0, object), *np.zeros((7, 0)))
+        self._first_frame, self._labelled = True, False
+
+    def _associate(self, detections: Detections, step: Step) -> Tracks:
+        settings, dt = self.settings.cascade, step.seconds
+        self._labelled |= detections.labels is not None
+        if dt > 0.5:  # After a pause, nobody who would have expired meanwhile may match.
+            self._keep(self._people.unseen + dt <= max(settings.max_lost, 1.0))
+        self._filter.predict(self._lines, dt, settings.motion_noise, adaptive=settings.adaptive)
+        carried = self._follow_camera(step)
+        offers = self._offers(detections, dt)
+        rows, columns = self._candidates(offers)
+        if settings.track_motion:
+            self._follow_tracks(offers, rows, columns)
+        matches = self._match(offers, rows, columns)
+        boxes = self._update(offers, matches, dt)
+        boxes, matches = self._start_tracks(offers, matches, boxes)
+        self._confirm()
+        gone, shown = self._judge_unseen(boxes, step.image_size)
+        tracks = self._report(detections, shown, boxes, matches, carried)
+        people = self._people
+        self._keep(
+            ~gone & (people.unseen <= np.where(people.ids, settings.max_lost, _TENTATIVE_TIME))
+        )
+        return tracks
+
+    def _keep(self, rows: Mask) -> None:
+        if not rows.all():
+            self._people, self._lines = self._people.take(rows), self._lines.take(rows)
+
+    def _follow_camera(self, step: Step) -> Floats | None:
+        """Carry the lines along with the picture, and return the velocity that this gave them."""
+        if step.warp is None:
+            return None
+        means, half = self._lines.means, self._lines.heights * (0, 0.5)
+        top, bottom = (warp_points(means[:, :2] + side, step.warp) for side in (-half, half))
+        zoom = np.clip((bottom - top)[:, 1:] / self._lines.heights, 0.5, 2)
+        shift = (top + bottom) / 2 - means[:, :2]
+        means[:, :2] += shift
+        means[:, 2:] *= zoom
+        return shift / step.seconds
+
+    def _offers(self, detections: Detections, dt: float) -> _Offers:
+        settings, scores = self.settings.cascade, detections.scores
+        learned = self._score_scale.update(float(scores[0]) if len(scores) else 0.0, dt)
+        shares = np.minimum(scores / (settings.full_score or detections.full_score or learned), 1)
+        shares = shares[: np.count_nonzero(shares >= max(settings.low_score, 1e-6))]
+        states = self._filter.measure(detections.boxes[: len(shares)])
+        return _Offers(
+            detections, shares, states, self._filter.box_noise(shares, settings.box_noise)
+        )
+
+    def _candidates(self, offers: _Offers) -> tuple[Ints, Ints]:
+        """Return the pairs of a track and a detection that are near, of like height and label."""
+        lines = self._lines
+        heights = lines.heights[:, 0]
+        reach = _REACH * heights + np.minimum(2 * np.sqrt(lines.position_variances[:, 0]), heights)
+        rows, columns = nearby(lines.means, reach, offers.states)
+        ratios = offers.states[:, 2][columns] / heights[rows]
+        alike = (ratios > 1 - _MAX_GROWTH) & (ratios < 1 / (1 - _MAX_GROWTH))
+        if self._labelled:
+            alike &= self._people.labels[rows] == offers.detections.names()[columns]
+        return rows[alike], columns[alike]
+
+    def _follow_tracks(self, offers: _Offers, rows: Ints, columns: Ints) -> None:
+        """What most tracks miss their detections by, in a loose first match, is camera motion."""
+        means = self._lines.means
+        errors = offers.states.take(columns, axis=0) - means.take(rows, axis=0)
+        gains = (
+            _LOOSE_DISTANCE
+            - np.abs(errors) @ (1.0, 1.0, 1.0, 0.0) / self._lines.heights[:, 0][rows]
+        )
+        gains *= (self._people.unseen == 0)[rows]
+        gains *= (offers.shares >= self.settings.cascade.high_score)[columns]
+        if (count := len(chosen := match_optimally(rows, columns, gains))) > 1:
+            ordered = np.sort(errors[chosen, :2], axis=0)
+            belief = (count - 1) / (count - 1 + _CAMERA_DOUBT)
+            means[:, :2] += (ordered[count // 2] + ordered[(count - 1) // 2]) * (belief / 2)
+
+    def _costs(self, offers: _Offers, rows: Ints, columns: Ints) -> Floats:
+        """A heavy-tailed distance between key lines, then overlap, and the change in score."""
+        lines, people = self._lines, self._people
+        heights = lines.heights
+        errors = (offers.states.take(columns, axis=0) - lines.means.take(rows, axis=0)) ** 2
+        errors /= (_TAILS * heights * heights).take(rows, axis=0)
+        spreads = (lines.position_variances / (heights * heights)).take(rows, axis=0)
+        spreads += offers.noise.take(columns, axis=0)
+        predicted = self._filter.boxes(lines.means).take(rows, axis=0)
+        costs: Floats = np.log1p(errors / spreads) @ _PART_COSTS
+        costs += _SPREAD_COST * np.log(1000 * spreads[:, 0])
+        costs -= _OVERLAP_COST * ious(predicted, offers.detections.boxes.take(columns, axis=0))
+        costs += _SCORE_COST * np.abs(offers.shares[columns] - people.shares[rows])
+        costs += np.where(people.ids, _OVERLAP_COST, _OVERLAP_COST + _TENTATIVE_COST)[rows]
+        return costs
+
+    def _match(self, offers: _Offers, rows: Ints, columns: Ints) -> Ints:
+        """Return each track's detection, or -1."""
+        settings, costs = self.settings.cascade, self._costs(offers, rows, columns)
+        high = (offers.shares >= settings.high_score)[columns]
+        matches = np.full(len(self._people), -1)
+        chosen = match_optimally(rows, columns, (settings.max_cost - costs) * high)
+        matches[rows[chosen]] = columns[chosen]
+        free = (matches < 0)[rows] & ~high
+        chosen = match_optimally(rows, columns, (settings.max_low_cost - costs) * free)
+        matches[rows[chosen]] = columns[chosen]
+        return matches
+
+    def _update(self, offers: _Offers, matches: Ints, dt: float) -> Floats:
+        """Correct the matched tracks, and return every track's box."""
+        lines, people, seen = self._lines, self._people, matches >= 0
+        people.ages += dt
+        people.unseen = np.where(seen, 0.0, people.unseen + dt)
+        if not seen.any():
+            return self._filter.boxes(lines.means)
+        shares = offers.shares[matches] * seen
+        states, trust = offers.states.take(matches, axis=0), shares[:, None]
+        self._filter.correct(
+            lines, states - lines.means, offers.noise.take(matches, axis=0), trust, dt
+        )
+        np.copyto(people.scores, offers.detections.scores[matches], where=seen)
+        np.copyto(people.shares, shares, where=seen)
+        people.usual_shares += (shares - people.usual_shares) * (seen * min(dt / _SCORE_MEMORY, 1))
+        people.evidence += (shares + (dt - _NEUTRAL_SCORE)) * seen
+        people.seen += dt * seen
+        # The filter is made for predicting; the best box lies between it and a sure detection.
+        return self._filter.boxes(lines.means + (states - lines.means) * (0.5 * trust))
+
+    def _start_tracks(self, offers: _Offers, matches: Ints, boxes: Floats) -> tuple[Floats, Ints]:
+        """Start a track on each sure detection that is left. One on top of a track is suspect."""
+        unclaimed = offers.shares >= self.settings.cascade.start_score
+        unclaimed[matches[matches >= 0]] = False
+        first_frame, self._first_frame = self._first_frame, False
+        if not len(new := unclaimed.nonzero()[0]):
+            return boxes, matches
+        born, shares = offers.detections.boxes[new], offers.shares[new]
+        labels, duplicate = offers.detections.names()[new], np.zeros(len(new))
+        rows, others = nearby(centers_of(born), born[:, 2:].max(axis=1), centers_of(boxes))
+        alike = labels[rows] == self._people.labels[others]
+        np.maximum.at(duplicate, rows, ious(born[rows], boxes[others]) * alike)
+        # Whoever is there as the stream begins had no chance to gather evidence.
+        grace = self.settings.cascade.confirm_evidence if first_frame else 0
+        evidence = shares - _NEUTRAL_SCORE - _DUPLICATE_DOUBT * duplicate + min(grace, 0.3)
+        scores, ids, times = (
+            offers.detections.scores[new],
+            np.zeros_like(new),
+            np.zeros((3, len(new))),
+        )
+        self._people = self._people.join(
+            _People(ids, labels, scores, shares, shares, evidence, *times)
+        )
+        self._lines = self._lines.join(self._filter.start(offers.states[new], offers.noise[new]))
+        return np.concatenate([boxes, born]), np.concatenate([matches, new])
+
+    def _confirm(self) -> None:
+        people = self._people
+        if not people.ids.all():
+            ready = (people.ids == 0) & (people.unseen == 0)
+            ready &= people.evidence >= self.settings.cascade.confirm_evidence
+            people.ids[ready] = self._new_ids(int(ready.sum()))
+
+    def _judge_unseen(self, boxes: Floats, size: tuple[int, int] | None) -> tuple[Mask, Mask]:
+        """Return which tracks have left the picture, and which to publish."""
+        people, settings = self._people, self.settings.cascade
+        shown, gone = people.unseen == 0, np.zeros(len(boxes), bool)
+        if not len(lost := (~shown).nonzero()[0]):
+            return gone, people.ids > 0
+        own = boxes.take(lost, axis=0)
+        left, top, width, height = own.T
+        fit = people.unseen[lost] <= (settings.max_lost if settings.coasting != "none" else -1)
+        if size:
+            right, middle = left + width, top + height / 2
+            gone[lost] = (left > size[0]) | (right < 0)
+            if settings.coasting == "likely":
+                fit &= (left >= 0) & (right <= size[0]) & (middle >= 0) & (middle <= size[1])
+        if settings.coasting == "likely":
+            odds = people.usual_shares[lost] + 0.33 * np.log(np.minimum(people.seen[lost], 5) + 0.1)
+            odds -= 4.5 * np.sqrt(self._lines.position_variances[:, 0][lost]) / height + 1.0
+            open_cases = (fit & (odds < 0) & (odds > -0.75)).nonzero()[0]
+            if len(open_cases):
+                odds[open_cases] += 0.75 * _hidden_shares(own[open_cases], boxes[shown])
+            fit &= odds >= 0
+        shown[lost] = fit
+        return gone, shown & ~gone & (people.ids > 0)
+
+    def _report(
+        self,
+        detections: Detections,
+        shown: Mask,
+        boxes: Floats,
+        matches: Ints,
+        carried: Floats | None,
+    ) -> Tracks:
+        people, rows = self._people, shown.nonzero()[0]
+        rows = rows[people.ids[rows].argsort()]
+        to_key_line = np.array(
+            [[1, 0, 0], [0, 1, 0], [0, 0.5 - self._filter.anchor, 0.5], [0, 0, 0]]
+        )
+        velocities = self._lines.velocities @ to_key_line
+        if carried is not None:
+            velocities[: len(carried), :2] += carried
+        matches, offsets = matches[rows], np.full((len(rows), 2), math.nan)
+        if detections.tops is not None:
+            offsets[matches >= 0] = detections.top_offsets()[matches[matches >= 0]]
+        return Tracks(
+            ids=people.ids[rows],
+            boxes=boxes.take(rows, axis=0),
+            scores=people.scores[rows],
+            labels=people.labels[rows],
+            top_offsets=offsets,
+            velocities=velocities.take(rows, axis=0),
+            ages=people.ages[rows],
+            unseen=people.unseen[rows],
+            detections=matches,
+        )
+
+    def _key_boxes(self) -> Floats:
+        """Only tracks with good detections are fed back, so the heatmap cannot feed itself."""
+        people = self._people
+        key = (people.ids > 0) & (people.unseen <= _KEY_TIME) & (people.usual_shares >= _KEY_SCORE)
+        return self._filter.boxes(self._lines.means[key])
+
+
+def _hidden_shares(boxes: Floats, others: Floats) -> Floats:
+    """Return how much of each box the other that covers it most hides, standing in front."""
+    rows, columns = nearby(centers_of(boxes), 2 * boxes[:, 3], centers_of(others))
+    own, other = boxes.take(rows, axis=0), others.take(columns, axis=0)
+    in_front = other[:, 1] + other[:, 3] > own[:, 1] + 0.9 * own[:, 3]
+    hidden = np.zeros(len(boxes))
+    np.maximum.at(hidden, rows, overlaps(own, other) * in_front)
+    shares: Floats = hidden / (boxes[:, 2] * boxes[:, 3])
+    return shares

@@ -1,0 +1,135 @@
+"""What goes into a tracker and what comes out, as arrays with a row per person.
+
+Boxes are (n, 4): left, top, width and height in pixels. Points are (n, 2): x and y.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from line_tracker_ros.arrays import Array, Floats, Ints, Mask
+from line_tracker_ros.errors import FrameError
+from line_tracker_ros.tracking.geometry import calculated_tops, centers_of
+from line_tracker_ros.tracking.table import Table
+
+MAX_DETECTIONS = 10_000
+DEFAULT_LABEL = "person"
+_MAX_PIXEL = 1e6
+_MIN_SIDE = 1e-3
+
+
+def usable_rows(boxes: Floats, scores: Floats) -> Mask:
+    """Return which rows can be tracked: finite, with a positive size and a score in 0-1."""
+    good = np.abs(boxes) < _MAX_PIXEL
+    good[:, 2:] &= boxes[:, 2:] > _MIN_SIDE
+    usable: Mask = good.all(axis=1) & (scores >= 0) & (scores <= 1)
+    return usable
+
+
+@dataclass
+class Detections(Table):
+    """One frame's detections. Only `boxes` and `scores` are needed."""
+
+    boxes: Floats
+    scores: Floats
+    labels: Array | None = None
+    """Strings in an object array; None when all are people."""
+    tops: Floats | None = None
+    """Detected tops, NaN where none was found; None from a detector that has no top head."""
+    displacements: Floats | None = None
+    """(n, 4): previous minus current position of the centre, then of the top."""
+    ranges: Floats | None = None
+    """Depth of the body's centre in metres over the focal length in pixels, from 3D heads."""
+    full_score: float | None = None
+    """What the detector gives a person in plain view, if that is known."""
+
+    @classmethod
+    def from_boxes(
+        cls, boxes: ArrayLike, scores: ArrayLike, labels: ArrayLike | None = None
+    ) -> "Detections":
+        """Return detections from any array-likes, after checking their shapes."""
+        try:
+            box_array, score_array = np.asarray(boxes, float), np.asarray(scores, float).ravel()
+        except (TypeError, ValueError) as error:
+            raise FrameError(f"boxes and scores must be numbers: {error}") from None
+        count = len(score_array)
+        if box_array.shape != (count, 4) and (count or box_array.size):
+            raise FrameError(f"{count} scores need boxes of shape ({count}, 4): {box_array.shape}")
+        names = None if labels is None else np.asarray(labels).astype(str).astype(object).ravel()
+        if names is not None and len(names) != count:
+            raise FrameError(f"{count} scores came with {len(names)} labels")
+        return cls(box_array.reshape(count, 4), score_array, names)
+
+    def names(self) -> Array:
+        """Return each row's label."""
+        return np.full(len(self), DEFAULT_LABEL, object) if self.labels is None else self.labels
+
+    def top_offsets(self) -> Floats:
+        """Return detected minus calculated tops, NaN where none was detected."""
+        if self.tops is None:
+            return np.full((len(self), 2), np.nan)
+        return self.tops - calculated_tops(self.boxes)
+
+    def scaled(self, scale: Floats) -> "Detections":
+        """Return the same in an image that is `scale` times as wide and high."""
+        both = np.tile(scale, 2)
+        return replace(
+            self,
+            boxes=self.boxes * both,
+            tops=None if self.tops is None else self.tops * scale,
+            displacements=None if self.displacements is None else self.displacements * both,
+        )
+
+
+@dataclass
+class Tracks(Table):
+    """The people that a tracker reports in one frame."""
+
+    ids: Ints
+    """From 1, never reused."""
+    boxes: Floats
+    scores: Floats
+    labels: Array
+    top_offsets: Floats
+    """Detected minus calculated top; NaN where the top is the calculated one."""
+    velocities: Floats
+    """(n, 3): of the key line's centre in x and y and of its length, in pixels per second."""
+    ages: Floats
+    """Seconds since the first detection."""
+    unseen: Floats
+    """Seconds since the last detection; above 0 the track is coasting on its prediction."""
+    detections: Ints
+    """Each track's row in this frame's detections, or -1."""
+
+    @property
+    def centers(self) -> Floats:
+        """The key lines' lower ends."""
+        return centers_of(self.boxes)
+
+    @property
+    def tops(self) -> Floats:
+        """The key lines' upper ends."""
+        offsets = self.top_offsets
+        return calculated_tops(self.boxes) + np.where(np.isnan(offsets), 0, offsets)
+
+    @property
+    def lengths(self) -> Floats:
+        """The key lines' lengths."""
+        lengths: Floats = np.hypot(*(self.tops - self.centers).T)
+        return lengths
+
+    @property
+    def top_detected(self) -> Mask:
+        """Whether the top is the network's, and not calculated from the box."""
+        detected: Mask = ~np.isnan(self.top_offsets[:, 0])
+        return detected
+
+    def scaled(self, scale: Floats) -> "Tracks":
+        """Return the same in an image that is `scale` times as wide and high."""
+        return replace(
+            self,
+            boxes=self.boxes * np.tile(scale, 2),
+            top_offsets=self.top_offsets * scale,
+            velocities=self.velocities * scale[[0, 1, 1]],
+        )

@@ -1,0 +1,53 @@
+"""Boxes and points. Boxes are (n, 4): left, top, width, height. Pairs of arrays go row by row."""
+
+import numpy as np
+
+from line_tracker_ros.arrays import Floats
+
+
+def centers_of(boxes: Floats) -> Floats:
+    """Return the boxes' centres."""
+    return boxes[:, :2] + boxes[:, 2:] / 2
+
+
+def calculated_tops(boxes: Floats) -> Floats:
+    """Return the middle of each upper edge. The paper's `y + h/2` has y pointing up."""
+    return boxes[:, :2] + boxes[:, 2:] * (0.5, 0.0)
+
+
+def boxes_around(centers: Floats, sizes: Floats) -> Floats:
+    """Return boxes of these widths and heights around the centres."""
+    return np.concatenate([centers - sizes / 2, sizes], axis=1)
+
+
+def corners_of(boxes: Floats) -> Floats:
+    """Return left, top, right and bottom."""
+    return np.concatenate([boxes[:, :2], boxes[:, :2] + boxes[:, 2:]], axis=1)
+
+
+def distances(first: Floats, second: Floats) -> Floats:
+    """Return the Euclidean distance between each pair of points."""
+    result: Floats = np.hypot(*(first - second).T)
+    return result
+
+
+def overlaps(first: Floats, second: Floats) -> Floats:
+    """Return the area that each pair of boxes shares."""
+    a, b = first.T, second.T
+    sides = np.minimum(a[:2] + a[2:], b[:2] + b[2:]) - np.maximum(a[:2], b[:2])
+    np.maximum(sides, 0, out=sides)
+    area: Floats = sides[0] * sides[1]
+    return area
+
+
+def ious(first: Floats, second: Floats) -> Floats:
+    """Return each pair's intersection over union."""
+    shared = overlaps(first, second)
+    return shared / (first[:, 2] * first[:, 3] + second[:, 2] * second[:, 3] - shared)
+
+
+def warp_points(points: Floats, homography: Floats) -> Floats:
+    """Return the points under a 3x3 homography; one sent behind the camera lands far outside."""
+    moved = points @ homography[:, :2].T + homography[:, 2]
+    warped: Floats = moved[:, :2] / np.maximum(moved[:, 2:], 1e-2)
+    return warped

@@ -1,0 +1,191 @@
+"""A checkpoint as ONNX with its metadata, checked against torch."""
+
+import io
+import json
+import logging
+import tempfile
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import cv2
+import numpy as np
+import onnx
+import torch
+from onnx import numpy_helper
+from torch import nn
+
+from line_tracker_ros.arrays import Array
+from line_tracker_ros.detection.backends import Runner
+from line_tracker_ros.detection.backends.telemetry import silence_telemetry
+from line_tracker_ros.detection.backends.torch import session_of
+from line_tracker_ros.detection.metadata import KEY, ModelInfo
+from line_tracker_ros.detection.models import find_model
+from line_tracker_ros.errors import UserError
+from line_tracker_ros.io.files import write_atomically
+from line_tracker_ros.networks.loading import DeployedLineNet, load_network
+from line_tracker_ros.networks.weights import load_weights, save_weights
+from line_tracker_ros.settings import DetectorSettings
+from line_tracker_ros.training.labels import Photo
+from line_tracker_ros.training.mosaic import Mosaics
+from line_tracker_ros.training.targets import make_sample
+from line_tracker_ros.training.validation import network_inputs, validate
+
+_log = logging.getLogger(__name__)
+_OPSET = 17
+"""The newest that TensorRT 8.6 reads."""
+_TOLERANCE = {"float": 2e-3, "int8": 0.15}
+_CALIBRATION_CROPS = 96
+_FULL_SCORE = 0.95
+
+
+@dataclass(frozen=True)
+class Export:
+    """What to export; `line-tracker export --help` explains each field."""
+
+    checkpoint: Path
+    out: Path
+    photos: list[Photo]
+    int8: bool = False
+    square_stretch: float = 1.0
+    data: str = ""
+    terms: str = ""
+
+
+def export(job: Export) -> dict[str, float]:
+    """Write `out`, and for LineNet `.safetensors` and `.int8.onnx` beside it; return the checks."""
+    network, info = load_network(job.checkpoint)
+    is_linenet = isinstance(network, DeployedLineNet)
+    if job.int8 and not (is_linenet and job.photos):
+        raise UserError("--int8 needs a LineNet checkpoint, and --labels to calibrate on")
+    figures: dict[str, float] = {}
+    with tempfile.TemporaryDirectory() as folder:
+        staged = Path(folder, "model.onnx")
+        if is_linenet:
+            network, info = _finish_linenet(job, info, staged.with_suffix(".safetensors"), figures)
+        example = _example(info, (320, 192), job.photos)
+        graph = _trace(network, info, example, free=is_linenet)
+        graphs = {"float": _halve_weights(graph) if is_linenet else graph}
+        if job.int8:
+            graphs["int8"] = _quantise(graph, network, info, job)
+        example = _example(info, (448, 256), job.photos)
+        expected = session_of(network)(example)
+        for precision, model in graphs.items():
+            onnx.helper.set_model_props(model, {KEY: info.to_json()})
+            onnx.save(model, staged.with_suffix(".int8.onnx") if precision == "int8" else staged)
+            settings = DetectorSettings(device="cpu", precision=precision)
+            runner = Runner(find_model(str(staged)), "auto", settings)
+            figures[f"{precision} error"] = error = relative_error(runner.run(example), expected)
+            if not error <= _TOLERANCE[precision]:
+                raise UserError(f"the {precision} export differs from torch by {error:.2g}")
+        for suffix in (".int8.onnx", ".safetensors", ".onnx"):
+            if staged.with_suffix(suffix).exists():
+                write_atomically(
+                    job.out.with_suffix(suffix), staged.with_suffix(suffix).read_bytes()
+                )
+            elif suffix == ".int8.onnx":
+                # An earlier export's would be taken for this model's.
+                job.out.with_suffix(suffix).unlink(missing_ok=True)
+    return figures
+
+
+def relative_error(found: Mapping[str, Array], expected: Mapping[str, Array]) -> float:
+    """Return the worst head's mean error, relative to its values where those are above 1."""
+    errors = [np.abs(found[n] - e).mean() / max(np.abs(e).mean(), 1) for n, e in expected.items()]
+    return float(np.max(errors))
+
+
+def _finish_linenet(
+    job: Export, info: ModelInfo, weights: Path, figures: dict[str, float]
+) -> tuple[nn.Module, ModelInfo]:
+    """Calibrate the scores, and round the weights to what is stored."""
+    network, header, _ = load_weights(job.checkpoint)
+    stated = {"crops": header["crops"], "data": job.data, "terms": job.terms}
+    info = replace(info, training=info.training | {k: v for k, v in stated.items() if v})
+    if job.photos:
+        run = session_of(DeployedLineNet(network).eval())
+        validation = validate(run, job.photos, info.stride, job.square_stretch)
+        figures |= validation.figures()
+        curve, training = validation.score_curve(), info.training | figures
+        info = replace(info, score_curve=curve, full_score=_FULL_SCORE, training=training)
+    save_weights(weights, network, {"crops": header["crops"], "model": json.loads(info.to_json())})
+    return load_network(weights)
+
+
+def _example(info: ModelInfo, size: tuple[int, int], photos: list[Photo]) -> dict[str, Array]:
+    rng = np.random.default_rng(size)
+    if info.family == "linenet":
+        image = photos[0].read() if photos else rng.integers(0, 256, (24, 40, 3), np.uint8)
+        return network_inputs(cv2.resize(image, size), info.stride)
+    channels = {"image": 3} | ({"previous": 3, "prior": 1} if info.family == "centertrack" else {})
+    return {n: rng.random((1, c, *info.input_size[::-1]), np.float32) for n, c in channels.items()}
+
+
+def _trace(
+    network: nn.Module, info: ModelInfo, example: dict[str, Array], *, free: bool
+) -> onnx.ModelProto:
+    outputs, file = [*info.heads, *(["memory"] if free else [])], io.BytesIO()
+    axes = {name: {2: "rows", 3: "columns"} for name in (*example, *outputs)}
+    with warnings.catch_warnings(), torch.no_grad():
+        warnings.simplefilter("ignore")
+        torch.onnx.export(
+            network,
+            tuple(map(torch.from_numpy, example.values())),
+            file,  # type: ignore[arg-type]
+            input_names=list(example),
+            output_names=outputs,
+            dynamic_axes=axes | {"image": {1: "height", 2: "width"}} if free else None,
+            opset_version=_OPSET,
+            dynamo=False,
+        )
+    return onnx.load_model_from_string(file.getvalue())
+
+
+def _halve_weights(graph: onnx.ModelProto) -> onnx.ModelProto:
+    """Store the filters in half precision, with casts that every back end folds as it loads."""
+    model = onnx.load_model_from_string(graph.SerializeToString())
+    for tensor in model.graph.initializer:
+        if tensor.data_type == onnx.TensorProto.FLOAT and np.prod(tensor.dims) > 4096:
+            name, values = tensor.name, numpy_helper.to_array(tensor).astype(np.float16)
+            tensor.CopyFrom(numpy_helper.from_array(values, f"{name}.half"))
+            cast = onnx.helper.make_node("Cast", [tensor.name], [name], to=onnx.TensorProto.FLOAT)
+            model.graph.node.insert(0, cast)
+    return model
+
+
+def _calibration(network: nn.Module, info: ModelInfo, job: Export) -> Iterator[dict[str, Array]]:
+    mosaics, rng = Mosaics(job.photos, 320, job.square_stretch), np.random.default_rng(0)
+    run = session_of(network)
+    for _ in range(_CALIBRATION_CROPS):
+        crop = mosaics.draw(rng)
+        sample, inputs = (
+            make_sample(rng, crop, info.stride),
+            network_inputs(crop.image, info.stride),
+        )
+        memory = run(inputs | {"image": sample["previous"][None]})["memory"]
+        yield inputs | {"previous_memory": memory, "prior": sample["prior"][None]}
+
+
+def _quantise(
+    graph: onnx.ModelProto, network: nn.Module, info: ModelInfo, job: Export
+) -> onnx.ModelProto:
+    silence_telemetry()
+    import nncf
+
+    nncf.set_log_level(logging.ERROR)
+    _log.info("calibrating INT8")
+    heads = "/network/(heat|shape|recall|motion)_head/[^/]*/Conv"
+    quantised: onnx.ModelProto = nncf.quantize(
+        graph,
+        nncf.Dataset(list(_calibration(network, info, job))),
+        preset=nncf.QuantizationPreset.MIXED,
+        subset_size=_CALIBRATION_CROPS,
+        # The last layers and what follows them set the boxes' precision, and cost next to nothing.
+        ignored_scope=nncf.IgnoredScope(patterns=[heads, "/network/[A-Z][^/]*$"], validate=False),
+        # Weights of 7 bits: without VNNI, sums of 8-bit products overflow 16 bits.
+        advanced_parameters=nncf.AdvancedQuantizationParameters(
+            overflow_fix=nncf.OverflowFix.ENABLE
+        ),
+    )
+    return quantised

@@ -1,0 +1,123 @@
+"""How well a network finds the people in photos that it did not learn from."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, logit
+
+from line_tracker_ros.arrays import Array, Floats, Image, Mask
+from line_tracker_ros.detection.linenet import MEMORY_CHANNELS, decode
+from line_tracker_ros.tracking.data import Detections
+from line_tracker_ros.tracking.geometry import corners_of, ious, overlaps
+from line_tracker_ros.training.labels import Photo
+
+_LONG_SIDE = 448
+_MIN_SCORE = 0.03
+_MIN_HEIGHT = 24
+"""Pixels. Smaller people are neither asked for nor held against the network."""
+_IOUS = np.arange(0.5, 0.96, 0.05)
+
+
+@dataclass(frozen=True)
+class Validation:
+    """The detections on all photos, best first."""
+
+    scores: Floats
+    hits: Mask
+    """(n, 10): whether each found a new person, at IoU 0.5 to 0.95."""
+    people: int
+    samples: list[tuple[Image, Detections]]
+
+    def figures(self) -> dict[str, float]:
+        """Return the average precision at IoU 0.5, and over all ten, in percent."""
+        precision = np.cumsum(self.hits, axis=0) / np.arange(1, len(self.hits) + 1)[:, None]
+        envelope = np.maximum.accumulate(precision[::-1])[::-1]
+        averages = 100 * (envelope * self.hits).sum(axis=0) / max(self.people, 1)
+        return {"AP50": round(float(averages[0]), 2), "AP": round(float(averages.mean()), 2)}
+
+    def score_curve(self) -> tuple[tuple[float, float], ...]:
+        """Return pairs of a raw score and how often a detection with that score is right."""
+        x, right = logit(np.clip(self.scores, 1e-4, 1 - 1e-4)), self.hits[:, 0]
+
+        def loss(line: Floats) -> float:
+            fit = np.logaddexp(0, np.where(right, -1, 1) * (line[0] * x + line[1])).sum()
+            return float(fit + (line[0] - 1) ** 2 + line[1] ** 2)
+
+        slope, shift = minimize(loss, np.array([1.0, 0.0]), bounds=[(0.3, 5), (-5, 5)]).x
+        raw = np.linspace(0, 1, 51)
+        pairs = np.column_stack([raw, expit(slope * logit(raw) + shift)]).round(6)
+        return tuple((a, b) for a, b in pairs.tolist())
+
+
+def network_inputs(image: Image, stride: int) -> dict[str, Array]:
+    """Return the inputs for a BGR image seen on its own, with no frame before and no prior."""
+    grid = image.shape[0] // stride, image.shape[1] // stride
+    return {
+        "image": cv2.cvtColor(image, cv2.COLOR_BGR2RGB)[None],
+        "previous_memory": np.zeros((1, MEMORY_CHANNELS, *grid), np.float32),
+        "prior": np.zeros((1, 1, *grid), np.float32),
+    }
+
+
+def validate(
+    run: Callable[[Mapping[str, Array]], dict[str, Array]],
+    photos: Sequence[Photo],
+    stride: int,
+    square_stretch: float = 1.0,
+) -> Validation:
+    """Return how `run`, which is a LineNet on any back end, does on the photos."""
+    scores, hits, people, samples = [], [], 0, list[tuple[Image, Detections]]()
+    for photo in photos:
+        pixels = photo.read()
+        source = np.array(pixels.shape[1::-1])
+        shape = source * [square_stretch if source[0] == source[1] else 1, 1]
+        size = np.maximum(np.rint(shape * min(_LONG_SIDE / shape.max(), 1.1) / 32), 1) * 32
+        image = cv2.resize(pixels, size.astype(int).tolist())
+        heads = {name: value[0] for name, value in run(network_inputs(image, stride)).items()}
+        found = decode(heads, _MIN_SCORE, 0.9).scaled(np.full(2, float(stride)))
+        truth, crowds, boxes = (
+            _boxes(np.clip(corners, 0, np.tile(size, 2)))
+            for corners in (
+                photo.people * np.tile(size / source, 2),
+                photo.crowds * np.tile(size / source, 2),
+                corners_of(found.boxes),
+            )
+        )
+        small = truth[:, 3] < _MIN_HEIGHT
+        hit = _match(boxes, truth[~small])
+        ignored = _pairwise(overlaps, boxes, np.concatenate([crowds, truth[small]])).max(
+            1, initial=0
+        )
+        counted = hit[:, 0] | (
+            (ignored < 0.5 * boxes[:, 2:].prod(1)) & (boxes[:, 3] >= _MIN_HEIGHT)
+        )
+        scores.append(found.scores[counted])
+        hits.append(hit[counted])
+        people += int((~small).sum())
+        if len(samples) < 12 and len(truth):
+            samples.append((image, found))
+    order = np.argsort(-np.concatenate(scores), kind="stable")
+    return Validation(np.concatenate(scores)[order], np.concatenate(hits)[order], people, samples)
+
+
+def _boxes(corners: Floats) -> Floats:
+    return np.hstack([corners[:, :2], np.maximum(corners[:, 2:] - corners[:, :2], 1e-3)])
+
+
+def _pairwise(measure: Callable[[Floats, Floats], Floats], first: Floats, second: Floats) -> Floats:
+    rows, columns = np.indices((len(first), len(second))).reshape(2, -1)
+    return measure(first[rows], second[columns]).reshape(len(first), len(second))
+
+
+def _match(boxes: Floats, truth: Floats) -> Mask:
+    """Give each box, best first, the free person that it overlaps most, at each IoU."""
+    hits, taken = np.zeros((len(boxes), len(_IOUS)), bool), np.zeros((len(_IOUS), len(truth)), bool)
+    for i, overlap in enumerate(_pairwise(ious, boxes, truth)):
+        if overlap.max(initial=0) >= _IOUS[0]:
+            free = np.where(taken, 0, overlap)
+            hits[i] = free.max(axis=1) >= _IOUS
+            taken[hits[i], free.argmax(axis=1)[hits[i]]] = True
+    return hits
