@@ -1,0 +1,104 @@
+"""`line-tracker`. Each sub-command is a module with `add_arguments` and `run`."""
+
+import argparse
+import importlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import NoReturn
+from xml.etree import ElementTree
+
+from line_tracker_ros.errors import UserError, unknown_name
+
+COMMANDS = {
+    "track": "track the people in a video, a folder, a bag or a webcam",
+    "eval": "score a tracker against ground truth",
+    "tune": "search a tracker's settings on labelled footage",
+    "train": "train or fine-tune LineNet",
+    "export": "write a checkpoint as ONNX",
+    "bench": "measure speed, beside the peers where they are installed",
+    "doctor": "report what works on this machine, and how to mend the rest",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UserError(f"{message} (see {self.prog} --help)")
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        level = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
+        # A carriage return and an erase, so that a progress bar's line gives way.
+        return ("\r\x1b[K" if sys.stderr.isatty() else "") + level + record.getMessage()
+
+
+def version() -> str:
+    """Return the version in `package.xml`, from a checkout, a workspace or a wheel."""
+    package = Path(__file__).parents[1]
+    for manifest in (package.parent / "package.xml", package / "interfaces" / "package.xml"):
+        if manifest.is_file():
+            return ElementTree.parse(manifest).findtext("version", "")
+    return metadata.version("line_tracker_ros")
+
+
+def _dispatch(words: Sequence[str]) -> int:
+    if not words or words[0] in ("-h", "--help"):
+        listing = "\n".join(f"  {name:8}{purpose}" for name, purpose in COMMANDS.items())
+        example = "line-tracker track walk.mp4 --out tracks.jsonl --out annotated.mp4"
+        print(
+            f"usage: line-tracker [--version] COMMAND [--help] ...\n\n{listing}\n\nexample:\n  {example}"
+        )
+        return 0 if words else 2
+    if words[0] == "--version":
+        print(f"line-tracker {version()}")
+        return 0
+    if words[0] not in COMMANDS:
+        raise unknown_name("command", words[0], [*COMMANDS, "--help", "--version"])
+    command = importlib.import_module(f"{__name__}.{words[0]}")
+    parser = _Parser(
+        f"line-tracker {words[0]}",
+        description=command.__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    command.add_arguments(parser)
+    options = list(parser._option_string_actions)
+    for word in words[1 : words.index("--") if "--" in words else None]:
+        if word.startswith("--") and word.partition("=")[0] not in options:
+            raise unknown_name("option", word.partition("=")[0], options)
+    return int(command.run(parser.parse_args(words[1:])) or 0)
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status: 2 for a user's mistake, 0 after Ctrl-C."""
+    log, handler = logging.getLogger("line_tracker_ros"), logging.StreamHandler()
+    handler.setFormatter(_Formatter())
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return _dispatch(sys.argv[1:] if words is None else words)
+    except UserError as error:
+        log.error("%s", error)
+        return 2
+    except KeyboardInterrupt:
+        return 0
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        log.error("%s", f"{error.filename}: {error.strerror}" if error.filename else error)
+        return 2
+    except ImportError as error:
+        if not isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
+            log.error("%s; line-tracker doctor says how to install what is missing", error)
+            return 2
+        return 0  # Ctrl-C inside a compiled module's import.
+    finally:
+        signal.signal(signal.SIGTERM, before)
+        log.removeHandler(handler)

@@ -1,0 +1,84 @@
+"""The arguments and the printing that several commands share."""
+
+import json
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from line_tracker_ros.io.files import write_atomically
+from line_tracker_ros.io.params import load_settings, parse_assignments
+from line_tracker_ros.settings import BACKENDS, TRACKERS, Settings
+
+
+def bounded(kind: Callable[[str], Any], low: float, high: float) -> Callable[[str], Any]:
+    """Return an argument type for a number in a range."""
+
+    def parse(text: str) -> Any:
+        try:
+            if low <= (value := kind(text)) <= high:
+                return value
+        except ValueError:
+            pass
+        name = "an integer" if kind is int else "a number"
+        raise ArgumentTypeError(f"must be {name} from {low:g} to {high:g}, not '{text}'")
+
+    return parse
+
+
+def add_settings(parser: ArgumentParser) -> None:
+    """Add the arguments that `settings_of` reads."""
+    parser.add_argument("--tracker", metavar="NAME", help=", ".join(TRACKERS))
+    parser.add_argument("--model", metavar="NAME|PATH", help="linenet-fast, or a model file")
+    parser.add_argument("--backend", metavar="NAME", help=", ".join(BACKENDS))
+    parser.add_argument("--params", type=Path, metavar="FILE", help="the node's parameter file")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="any setting; may repeat"
+    )
+
+
+def add_photos(parser: ArgumentParser) -> None:
+    """Add the arguments that say how to read labelled photos."""
+    parser.add_argument(
+        "--images", type=Path, metavar="FOLDER", help="where the labels' file names start"
+    )
+    parser.add_argument(
+        "--square-stretch",
+        type=bounded(float, 0.25, 4),
+        default=1.0,
+        metavar="RATIO",
+        help="widen square photos by this, if they were squeezed to that shape",
+    )
+
+
+def settings_of(arguments: Namespace) -> Settings:
+    """Return the defaults, changed by `--params`, then `--set`, then the named options."""
+    named = {name: getattr(arguments, name) for name in ("tracker", "model", "backend")}
+    given = {name: value for name, value in named.items() if value is not None}
+    return load_settings(arguments.params, parse_assignments(arguments.set) | given)
+
+
+def files_read(
+    arguments: Namespace, settings: Settings, others: Iterable[Path | None]
+) -> list[Path]:
+    """Return the files that a command reads, which no output may overwrite."""
+    return [path for path in (arguments.params, Path(settings.model), *others) if path]
+
+
+def report(figures: Mapping[str, Any], json_path: Path | None) -> None:
+    """Print figures, or a table of them by row, and write them as JSON on request."""
+
+    def cell(value: float) -> str:
+        return (
+            f"{value:d}" if isinstance(value, int) else f"{value:.{1 if abs(value) > 10 else 2}f}"
+        )
+
+    width, first = max(map(len, figures), default=0), next(iter(figures.values()), None)
+    columns = {name: max(len(name), 7) + 2 for name in first} if isinstance(first, dict) else {}
+    if columns:
+        print(" " * width + "".join(name.rjust(room) for name, room in columns.items()))
+    for name, row in figures.items():
+        cells = [cell(row[c]).rjust(room) for c, room in columns.items()] or [f"  {cell(row):>8}"]
+        print(name.ljust(width) + "".join(cells))
+    if json_path:
+        write_atomically(json_path, (json.dumps(figures, indent=2) + "\n").encode())

@@ -1,0 +1,114 @@
+"""Track the people in a video, a folder, a bag, a webcam or a MOTChallenge sequence.
+
+examples:
+  line-tracker track walk.mp4 --out tracks.jsonl --out annotated.mp4
+  line-tracker track my_bag --topic /camera/image_raw --out tracks.mcap
+  line-tracker track MOT17-02 --detections MOT17-02/det/det.txt --out MOT17-02.txt
+"""
+
+import logging
+import signal
+import threading
+import time
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+from tqdm import tqdm
+
+from line_tracker_ros.cli.options import add_settings, bounded, files_read, settings_of
+from line_tracker_ros.errors import FrameError, UserError
+from line_tracker_ros.io.calibration import read_camera
+from line_tracker_ros.io.outputs import Output, check_outputs, open_output
+from line_tracker_ros.io.source import Source
+from line_tracker_ros.io.sources import open_source, read_ahead
+from line_tracker_ros.pipeline import Pipeline
+from line_tracker_ros.spatial.camera import Camera
+
+_log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    add = parser.add_argument
+    add("source", nargs="?", metavar="SOURCE", help="may be left out with --detections")
+    add(
+        "--out",
+        type=Path,
+        action="append",
+        required=True,
+        metavar="FILE",
+        help=".txt, .jsonl, .mp4 or .mcap; may repeat",
+    )
+    add("--detections", type=Path, metavar="FILE", help="track these boxes, not the network's")
+    add("--topic", metavar="NAME", help="the bag's image topic, if it has several")
+    add("--camera-info", type=Path, metavar="FILE", help="a calibration, for metres")
+    add("--fps", type=bounded(float, 0.01, 600), metavar="N", help="overrides the source's rate")
+    add_settings(parser)
+
+
+def run(arguments: Namespace) -> None:
+    """Track the source to its end, or until Ctrl-C."""
+    settings, calibration = settings_of(arguments), arguments.camera_info
+    if arguments.source is None and arguments.detections is None:
+        raise UserError("give a SOURCE, or --detections")
+    source = open_source(
+        arguments.source,
+        settings,
+        frame_rate=arguments.fps,
+        topic=arguments.topic,
+        detections=arguments.detections,
+    )
+    check_outputs(arguments.out, files_read(arguments, settings, [calibration, *source.files]))
+    camera = read_camera(calibration, settings.image.rectified) if calibration else None
+    pipeline = Pipeline(settings, load_model=arguments.detections is None)
+    with _deferred_signals() as stopping, ExitStack() as stack:
+        outputs, complete = [], False
+        for path in arguments.out:
+            outputs.append(open_output(path, source.frame_rate))
+            stack.callback(lambda output: output.close(complete=complete), outputs[-1])
+        _track(source, pipeline, camera, outputs, stopping)
+        complete = not stopping.is_set()
+
+
+@contextmanager
+def _deferred_signals() -> Iterator[threading.Event]:
+    """Let a frame be written whole, and the files be closed, before Ctrl-C takes effect."""
+    stopping = threading.Event()
+    before = {
+        n: signal.signal(n, lambda *_: stopping.set()) for n in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield stopping
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _track(
+    source: Source,
+    pipeline: Pipeline,
+    camera: Camera | None,
+    outputs: list[Output],
+    stopping: threading.Event,
+) -> None:
+    start, count, highest_id = time.perf_counter(), 0, 0
+    with closing(read_ahead(source)) as frames:
+        for frame in tqdm(frames, total=source.length, unit="frame", leave=False, disable=None):
+            if stopping.is_set():
+                break
+            frame.camera = camera or frame.camera
+            try:
+                result = pipeline.run(frame)
+            except FrameError as error:
+                source.skip(frame.number, error)
+                continue
+            for output in outputs:
+                output.write(result)
+            count, highest_id = count + 1, int(result.tracks.ids.max(initial=highest_id))
+    if source.skipped and not count:
+        raise UserError(f"none of the {source.skipped} frames could be used")
+    rate = count / (time.perf_counter() - start)
+    skipped = f"; {source.skipped} frames skipped" if source.skipped else ""
+    _log.info("%d frames at %.1f Hz, %d tracks%s", count, rate, highest_id, skipped)

@@ -1,0 +1,64 @@
+"""A sequence's detections, kept so that trackers can run on them again and again."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from line_tracker_ros.arrays import Floats
+from line_tracker_ros.errors import UserError
+from line_tracker_ros.io.files import find_child
+from line_tracker_ros.io.sources import open_source, read_ahead
+from line_tracker_ros.pipeline import Pipeline
+from line_tracker_ros.settings import Settings
+from line_tracker_ros.tracking import Detections, Tracks, create_tracker
+
+
+@dataclass(frozen=True)
+class Moment:
+    """What a tracker gets for one frame."""
+
+    number: int
+    detections: Detections
+    stamp: float
+    size: tuple[int, int] | None
+    warp: Floats | None = None
+
+
+def has_images(sequence: Path) -> bool:
+    """Return whether a MOTChallenge sequence holds its frames."""
+    return any(find_child(sequence, name) for name in ("img1", "video.mp4"))
+
+
+def record(sequence: Path, settings: Settings, *, given_detections: bool = False) -> list[Moment]:
+    """Run the pipeline on a sequence. Its `det/det.txt` serves on request, or with no images."""
+    given = given_detections or not has_images(sequence)
+    file = find_child(sequence, "det", "det.txt") if given else None
+    if given and file is None:
+        raise UserError(f"{sequence} has no det/det.txt")
+    source = open_source(sequence, settings, detections=file)
+    if not has_images(sequence):
+        return [
+            Moment(f.number, d, f.stamp, f.size) for f in source if (d := f.detections) is not None
+        ]
+    pipeline, moments = Pipeline(settings, load_model=file is None), []
+    for frame in tqdm(read_ahead(source), sequence.name, source.length, leave=False, disable=None):
+        result = pipeline.run(frame)
+        moments.append(
+            Moment(frame.number, result.detections, frame.stamp, frame.size, result.warp)
+        )
+    return moments
+
+
+def replay(moments: Iterable[Moment], settings: Settings) -> list[tuple[int, Tracks]]:
+    """Return each frame's number and tracks."""
+    tracker = create_tracker(settings=settings)
+    return [(m.number, tracker.track(m.detections, m.stamp, m.size, m.warp)) for m in moments]
+
+
+def result_rows(frames: Iterable[tuple[int, Tracks]]) -> Floats:
+    """Return rows of frame, id and box, rounded as in a result file."""
+    parts = [np.column_stack([np.full(len(t), n), t.ids, t.boxes.round(2)]) for n, t in frames]
+    return np.concatenate([np.zeros((0, 6)), *parts])

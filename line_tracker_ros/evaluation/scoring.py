@@ -1,0 +1,91 @@
+"""HOTA, IDF1, MOTA and identity switches, through TrackEval."""
+
+import contextlib
+import io
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from line_tracker_ros.arrays import Floats
+from line_tracker_ros.errors import UserError, first_line, require
+from line_tracker_ros.io.files import find_child
+from line_tracker_ros.io.mot import read_labelled_boxes, read_sequence_info
+
+ALL = "all"
+Figures = dict[str, float]
+
+
+class Truth:
+    """A sequence's ground truth."""
+
+    def __init__(self, folder: Path) -> None:
+        require("trackeval", "eval", "scoring")
+        if (path := find_child(folder, "gt", "gt.txt")) is None:
+            raise UserError(f"{folder} has no ground truth: gt/gt.txt is missing")
+        self.name, self.path, self.rows = folder.resolve().name, path, read_labelled_boxes(path)
+        info = read_sequence_info(folder)
+        self.length = (info and info.length) or int(self.rows[:, 0].max(initial=1))
+        # Only these two label statues, reflections and the like, which count neither way.
+        self.benchmark = self.name[:5] if self.name.startswith(("MOT17", "MOT20")) else "MOT15"
+
+
+def score(truths: list[Truth], results: Mapping[str, Floats]) -> dict[str, Figures]:
+    """Return the figures by sequence, and under `ALL`. Results are rows of frame, id and box."""
+    with contextlib.redirect_stdout(io.StringIO()):
+        import trackeval
+
+        metrics = [
+            trackeval.metrics.HOTA(),
+            trackeval.metrics.Identity(),
+            trackeval.metrics.CLEAR(),
+        ]
+        raw = {}
+        for truth in truths:
+            data = _prepare(trackeval, truth, results[truth.name])
+            raw[truth.name] = [metric.eval_sequence(data) for metric in metrics]
+        raw[ALL] = [
+            metric.combine_sequences({name: parts[i] for name, parts in raw.items()})
+            for i, metric in enumerate(metrics)
+        ]
+    return {
+        name: {key: 100 * float(np.mean(hota[key])) for key in ("HOTA", "DetA", "AssA")}
+        | {"IDF1": 100 * float(identity["IDF1"]), "MOTA": 100 * float(clear["MOTA"])}
+        | {"IDSW": int(clear["IDSW"])}
+        for name, (hota, identity, clear) in raw.items()
+    }
+
+
+def _prepare(trackeval: Any, truth: Truth, results: Floats) -> Any:
+    """TrackEval reads only files, and only plain ones, so it gets clean copies."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for kind, rows in (("truth", truth.rows), ("results", results)):
+            if (last := rows[:, 0].max(initial=0)) > truth.length:
+                frames = f"frame {last:.0f}, but the sequence has {truth.length}"
+                raise UserError(f"the {kind} of {truth.name} has {frames}")
+            table = np.ones((len(rows), 9))
+            table[:, :6] = rows[:, :6]
+            table[:, 1] = np.unique(rows[:, 1], return_inverse=True)[1] + 1
+            if kind == "truth":
+                table[:, 6:8] = np.nan_to_num(rows[:, 6:8], nan=1)
+            (folder / kind).mkdir()
+            np.savetxt(folder / kind / "sequence.txt", table, fmt="%.10g", delimiter=",")
+        config = {
+            "GT_FOLDER": str(folder / "truth"),
+            "GT_LOC_FORMAT": "{gt_folder}/{seq}.txt",
+            "TRACKERS_FOLDER": name,
+            "TRACKERS_TO_EVAL": ["results"],
+            "TRACKER_SUB_FOLDER": "",
+            "BENCHMARK": truth.benchmark,
+            "SKIP_SPLIT_FOL": True,
+            "SEQ_INFO": {"sequence": truth.length},
+        }
+        try:
+            dataset = trackeval.datasets.MotChallenge2DBox(config)
+            raw = dataset.get_raw_seq_data("results", "sequence")
+            return dataset.get_preprocessed_seq_data(raw, "pedestrian")
+        except trackeval.utils.TrackEvalException as error:
+            raise UserError(f"cannot score {truth.name}: {first_line(error)}") from None

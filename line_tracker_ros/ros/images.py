@@ -1,0 +1,55 @@
+"""Image messages from arrays, and decoding through cv_bridge."""
+
+from array import array
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from line_tracker_ros.arrays import Array, Image
+from line_tracker_ros.errors import FrameError, UserError, first_line
+from line_tracker_ros.io.encodings import decode_image
+from line_tracker_ros.io.pictures import check_size, picture_codec
+from line_tracker_ros.ros.runtime import make
+
+
+def image_message(pixels: Array, header: Any, encoding: str = "bgr8") -> Any:
+    """Return a sensor_msgs/Image."""
+    pixels = np.ascontiguousarray(pixels)
+    # Humble checks bytes element by element, but takes an array as it is.
+    data = array("B")
+    data.frombytes(pixels.data.cast("B"))
+    return make(
+        "sensor_msgs/Image",
+        header=header,
+        height=pixels.shape[0],
+        width=pixels.shape[1],
+        encoding=encoding,
+        step=pixels.nbytes // pixels.shape[0],
+        data=data,
+    )
+
+
+def check_decoder(name: str) -> None:
+    """Raise if the decoder is not installed."""
+    if name == "cv_bridge" and find_spec("cv_bridge") is None:
+        raise UserError("image.decoder is cv_bridge, which is not installed; builtin needs nothing")
+
+
+def decode_with(decoder: str, message: Any) -> Image:
+    """Return a raw or compressed image message as BGR."""
+    if decoder == "builtin":
+        return decode_image(message)
+    import cv_bridge
+
+    bridge = cv_bridge.CvBridge()
+    if compressed := hasattr(message, "format"):
+        picture_codec(message.data)
+    else:
+        check_size(message.width, message.height)
+    convert = bridge.compressed_imgmsg_to_cv2 if compressed else bridge.imgmsg_to_cv2
+    try:
+        image: Image = convert(message, "bgr8")
+    except Exception as error:  # It lets NumPy's, OpenCV's and its own errors through.
+        raise FrameError(f"cv_bridge cannot decode the image: {first_line(error)}") from None
+    return image

@@ -1,0 +1,63 @@
+"""The node's publishers. What nobody listens to is not built."""
+
+import threading
+from typing import Any
+
+from line_tracker_ros.frames import Result
+from line_tracker_ros.io.drawing import annotate
+from line_tracker_ros.io.markers import Markers
+from line_tracker_ros.io.messages import header_message, track_array
+from line_tracker_ros.ros import vision
+from line_tracker_ros.ros.images import image_message
+from line_tracker_ros.ros.runtime import make, message_class
+
+_DEPTH = 10
+
+
+class Outputs:
+    """Reliable publishers, which best-effort subscribers hear too."""
+
+    def __init__(self, node: Any) -> None:
+        base = node.resolve_topic_name("tracks")
+
+        def publisher(kind: str, name: str, depth: int = _DEPTH) -> Any:
+            # A remapping of `tracks` takes its companions along, unless they have their own.
+            remapped = node.resolve_topic_name(name) != node.resolve_topic_name(
+                name, only_expand=True
+            )
+            topic = name if remapped else base + name.removeprefix("tracks")
+            return node.create_publisher(message_class(kind), topic, depth)
+
+        self._tracks = publisher("line_tracker_ros/TrackArray", "tracks", 100)
+        self._marker_arrays = publisher("visualization_msgs/MarkerArray", "tracks/markers")
+        self._images = publisher("sensor_msgs/Image", "tracks/image", 5)
+        self._detections = vision.has_vision_msgs() and publisher(vision.ARRAY, "tracks/detections")
+        self._markers = Markers(make)
+        self._markers_lock = threading.Lock()
+
+    @property
+    def wants_image(self) -> bool:
+        """Whether anyone listens to the annotated image."""
+        return bool(self._images.get_subscription_count())
+
+    def publish_tracks(self, result: Result) -> None:
+        """Publish what a planner waits for."""
+        self._tracks.publish(track_array(make, result))
+
+    def publish_extras(self, result: Result, trail_time: float) -> None:
+        """Publish the rest."""
+        if self._detections and self._detections.get_subscription_count():
+            self._detections.publish(vision.detection_array(result))
+        if self._marker_arrays.get_subscription_count():
+            with self._markers_lock:
+                self._marker_arrays.publish(self._markers.update(result, trail_time))
+        if self.wants_image:
+            self._images.publish(
+                image_message(annotate(result), header_message(make, result.frame))
+            )
+
+    def clear_markers(self) -> None:
+        """Delete every marker that is shown."""
+        with self._markers_lock:
+            if (deletions := self._markers.clear()).markers:
+                self._marker_arrays.publish(deletions)

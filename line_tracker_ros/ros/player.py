@@ -1,0 +1,205 @@
+"""A node that publishes a video, a folder, a bag or a webcam as a camera."""
+
+import itertools
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rclpy
+from rclpy.node import Node
+from scipy.spatial.transform import Rotation
+
+from line_tracker_ros.errors import UserError
+from line_tracker_ros.frames import Frame
+from line_tracker_ros.io.calibration import read_camera
+from line_tracker_ros.io.messages import header_message, vector_message
+from line_tracker_ros.io.sources import bag_files, open_source, read_ahead
+from line_tracker_ros.ros import launcher
+from line_tracker_ros.ros.images import image_message
+from line_tracker_ros.ros.parameters import declare_parameters
+from line_tracker_ros.ros.runtime import log_through, make, message_class, ros_session
+from line_tracker_ros.schema import Value, setting, specs_of
+from line_tracker_ros.settings import Settings
+from line_tracker_ros.spatial.camera import Camera
+
+_log = logging.getLogger(__name__)
+_SETTLE = 0.5
+"""Seconds for the listener to discover this node's publishers in turn."""
+_ANSWER_TIME = 30.0
+_MAX_PAUSE = 5.0
+_MAX_LAG = 0.5
+
+
+@dataclass(frozen=True)
+class PlayerSettings:
+    """The player's parameters."""
+
+    source: str = setting("", "A video, a folder, a bag, or a webcam's index.", live=False)
+    topic: str = setting("", "The bag's image topic, if it has several.", live=False)
+    camera_info_file: str = setting("", "A calibration to publish with the frames.", live=False)
+    frame_id: str = setting(
+        "", "The frames' frame_id; empty for a bag's own, or camera.", live=False
+    )
+    fixed_frame: str = setting("", "Publish a bag's camera pose in this TF frame.", live=False)
+    rectified: bool = setting(False, "As the tracker's image.rectified.", live=False)
+    frame_rate: float = setting(0.0, "0 for the source's own.", (0, 1000), "Hz", live=False)
+    speed: float = setting(
+        1.0, "Times real time; 0 for as fast as possible.", (0, 1000), live=False
+    )
+    loop: bool = setting(False, "Start again at the end.", live=False)
+    lossless: bool = setting(False, "Wait for each frame's tracks before the next.", live=False)
+
+
+PLAYER_SPECS = specs_of(PlayerSettings())
+
+
+def camera_info_message(camera: Camera, header: Any) -> Any:
+    """Return the sensor_msgs/CameraInfo of a camera."""
+    distortion = [0.0] * 5 if camera.distortion is None else camera.distortion.tolist()
+    pinhole = "plumb_bob" if len(distortion) <= 5 else "rational_polynomial"
+    return make(
+        "sensor_msgs/CameraInfo",
+        header=header,
+        width=camera.size[0],
+        height=camera.size[1],
+        distortion_model="equidistant" if camera.fisheye else pinhole,
+        d=distortion,
+        k=camera.matrix.ravel().tolist(),
+        r=np.eye(3).ravel().tolist(),
+        p=np.pad(camera.matrix, ((0, 0), (0, 1))).ravel().tolist(),
+    )
+
+
+def _refuse(changes: dict[str, Value]) -> None:
+    if changes:
+        raise UserError(f"{next(iter(changes))} cannot change while the player runs")
+
+
+class PlayerNode(Node):  # type: ignore[misc]
+    """A bag keeps its stamps and drives `/clock`; other footage is stamped from the present."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("player", **options)
+        log_through(self)
+        values: dict[str, Any] = declare_parameters(self, PLAYER_SPECS, _refuse)
+        self._settings = settings = PlayerSettings(**values)
+        if not settings.source:
+            raise UserError("give the player a source: --ros-args -p source:=FILE")
+        reading = {
+            "spatial.fixed_frame": settings.fixed_frame,
+            "image.rectified": settings.rectified,
+        }
+        self._source = open_source(
+            settings.source,
+            Settings().with_values(reading),
+            frame_rate=settings.frame_rate or None,
+            topic=settings.topic or None,
+        )
+        file = settings.camera_info_file
+        self._camera = read_camera(Path(file), settings.rectified) if file else None
+        self._recorded = bool(bag_files(Path(settings.source).expanduser()))
+        self._outlets: dict[str, Any] = {}
+        self._answers = 0
+        if settings.lossless:
+            self.create_subscription(
+                message_class("line_tracker_ros/TrackArray"), "tracks", self._count, 10
+            )
+
+    def _count(self, _: Any) -> None:
+        self._answers += 1
+
+    def play(self) -> None:
+        """Publish the frames in time, until they end or a signal comes."""
+        settings, count = self._settings, 0
+        due, start, previous = 0.0, 0, None
+        for _ in itertools.count() if settings.loop else [0]:
+            for frame in self._source if self._source.live else read_ahead(self._source):
+                if previous is None:
+                    self._await_listener(frame)
+                    due, start = time.monotonic(), time.time_ns() - frame.nanoseconds
+                step = frame.stamp - (frame.stamp if previous is None else previous)
+                if previous is not None and step <= 0:
+                    period = 1 / (self._source.frame_rate or 30)
+                    start, step = start + round((period - step) * 1e9), period
+                previous = frame.stamp
+                if settings.speed and not self._source.live:
+                    due = max(
+                        due + min(step, _MAX_PAUSE) / settings.speed, time.monotonic() - _MAX_LAG
+                    )
+                    self._wait(lambda: False, due - time.monotonic())
+                if launcher.stopping.is_set():
+                    return
+                own = self._recorded or self._source.live
+                self._publish(frame if own else replace(frame, stamp_ns=start + frame.nanoseconds))
+                count += 1
+            if not count:
+                raise UserError(f"{settings.source} has no frame that can be decoded")
+        _log.info("played %d frames", count)
+        self._wait(lambda: False, _SETTLE)
+
+    def _messages(self, frame: Frame) -> dict[str, Any]:
+        """Return the frame's messages by topic, the image last, since it sets the tracker off."""
+        header = header_message(make, frame, self._settings.frame_id)
+        messages = {}
+        if self._recorded:
+            messages["/clock"] = make("rosgraph_msgs/Clock", clock=header.stamp)
+        if frame.pose is not None and find_spec("tf2_msgs"):
+            link = make("geometry_msgs/TransformStamped", child_frame_id=header.frame_id)
+            link.header = header_message(make, frame, self._settings.fixed_frame)
+            rotation = Rotation.from_matrix(frame.pose[:3, :3]).as_quat().tolist()
+            link.transform.translation = vector_message(make, frame.pose[:3, 3].tolist())
+            link.transform.rotation = vector_message(make, rotation, "Quaternion")
+            messages["/tf"] = make("tf2_msgs/TFMessage", transforms=[link])
+        if (camera := self._camera or frame.camera) and frame.size:
+            messages["camera_info"] = camera_info_message(camera.resized(frame.size), header)
+        if frame.depth is not None:
+            messages["depth"] = image_message(frame.depth.astype(np.float32), header, "32FC1")
+        if frame.image is not None:
+            messages["image"] = image_message(frame.image, header)
+        for topic, message in messages.items():
+            if topic not in self._outlets:
+                self._outlets[topic] = self.create_publisher(type(message), topic, 5)
+        return messages
+
+    def _await_listener(self, frame: Frame) -> None:
+        """A recording waits for someone to watch it, so that its start is not lost."""
+        self._messages(frame)  # Creates the publishers.
+        images = self._outlets["image"]
+        if not self._source.live and not self._wait(images.get_subscription_count, 5.0):
+            _log.info("waiting for a subscriber on %s", images.topic_name)
+            self._wait(images.get_subscription_count, float("inf"))
+        self._wait(lambda: False, _SETTLE * (2 if self._settings.lossless else 1))
+
+    def _publish(self, frame: Frame) -> None:
+        answers = self._answers
+        for topic, message in self._messages(frame).items():
+            self._outlets[topic].publish(message)
+        rclpy.spin_once(self, timeout_sec=0)
+        if self._settings.lossless and not self._wait(
+            lambda: self._answers > answers, _ANSWER_TIME
+        ):
+            _log.warning("frame %d got no tracks within %g s; going on", frame.number, _ANSWER_TIME)
+
+    def _wait(self, done: Callable[[], Any], seconds: float) -> bool:
+        deadline = time.monotonic() + seconds
+        while not done() and not launcher.stopping.is_set():
+            if (left := deadline - time.monotonic()) <= 0:
+                return False
+            rclpy.spin_once(self, timeout_sec=min(left, 0.1))
+        return True
+
+
+def run() -> None:
+    """Play the source that the parameters name."""
+    with ros_session():
+        node = PlayerNode()
+        launcher.defer_signals()
+        try:
+            node.play()
+        finally:
+            node.destroy_node()

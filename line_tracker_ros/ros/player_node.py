@@ -1,0 +1,14 @@
+"""The `player_node` executable; the player itself is in `player.py`."""
+
+import sys
+
+from line_tracker_ros.ros.launcher import start
+
+
+def main() -> int:
+    """Run the node until it is done or stopped."""
+    return start("player")
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,64 @@
+"""What the nodes share: starting and stopping rclpy, logging, and making messages."""
+
+import importlib
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import rclpy
+import rclpy.logging
+from rclpy.signals import SignalHandlerOptions
+
+from line_tracker_ros.errors import UserError, first_line
+
+_PACKAGE_LOG = logging.getLogger("line_tracker_ros")
+
+
+@contextmanager
+def ros_session() -> Iterator[None]:
+    """Run rclpy with the command line's arguments. Signals stay with the launcher."""
+    try:
+        rclpy.init(args=sys.argv, signal_handler_options=SignalHandlerOptions.NO)
+    except Exception as error:  # rclpy's errors have no common base.
+        raise UserError(f"wrong ROS arguments: {first_line(error).partition(', at ')[0]}") from None
+    try:
+        yield
+    finally:
+        rclpy.try_shutdown()
+
+
+class _ToRos(logging.Handler):
+    def __init__(self, logger: Any) -> None:
+        super().__init__()
+        self._logger = logger
+
+    def emit(self, record: logging.LogRecord) -> None:
+        # rclpy ties a severity to each line of code that logs, so each needs its own.
+        if record.levelno >= logging.ERROR:
+            self._logger.error(record.getMessage())
+        elif record.levelno >= logging.WARNING:
+            self._logger.warning(record.getMessage())
+        else:
+            self._logger.info(record.getMessage())
+
+
+def log_through(node: Any) -> None:
+    """Send the package's log to the node's, and so to /rosout."""
+    _PACKAGE_LOG.handlers = [_ToRos(node.get_logger())]
+    _PACKAGE_LOG.setLevel(logging.INFO)
+    _PACKAGE_LOG.propagate = False
+
+
+@cache
+def message_class(kind: str) -> Any:
+    """Return the class of a type such as `geometry_msgs/Point`."""
+    package, name = kind.split("/")
+    return getattr(importlib.import_module(f"{package}.msg"), name)
+
+
+def make(kind: str, **fields: Any) -> Any:
+    """Return an rclpy message."""
+    return message_class(kind)(**fields)

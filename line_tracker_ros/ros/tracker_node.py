@@ -1,0 +1,14 @@
+"""The `tracker_node` executable; the tracker itself is in `node.py`."""
+
+import sys
+
+from line_tracker_ros.ros.launcher import start
+
+
+def main() -> int:
+    """Run the node until it is done or stopped."""
+    return start("node")
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,52 @@
+"""The same Python code for pip, with no ROS needed. colcon uses CMakeLists.txt instead."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+HERE = Path(__file__).parent
+MANIFEST = ElementTree.parse(HERE / "package.xml")
+
+setup(
+    name="line_tracker_ros",
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    long_description=(HERE / "README.md").read_text(encoding="utf-8"),
+    long_description_content_type="text/markdown",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=[
+        *find_packages(include=["line_tracker_ros*"]),
+        "line_tracker_ros.interfaces",
+        "line_tracker_ros.models",
+    ],
+    package_dir={"line_tracker_ros.interfaces": "msg"},
+    package_data={
+        "line_tracker_ros": ["py.typed"],
+        "line_tracker_ros.interfaces": ["*.msg"],
+        "line_tracker_ros.models": ["*.onnx", "*.safetensors"],
+    },
+    install_requires=[
+        "lz4",
+        "mcap>=1.2",
+        "numpy>=1.21",
+        "onnx>=1.14",
+        "opencv-python-headless>=4.5.4",
+        "openvino>=2024.0",
+        "pillow>=9",
+        "pyyaml>=5.4",
+        "rosbags>=0.11",
+        "scipy>=1.8",
+        "tqdm",
+    ],
+    extras_require={
+        "onnxruntime": ["onnxruntime>=1.17"],
+        "cuda": ["onnxruntime-gpu>=1.17"],
+        "tensorrt": ["tensorrt>=8.6,<11"],
+        "eval": ["trackeval", "optuna"],
+        "peers": ["trackers==2.6.1"],
+        "train": ["torch>=2.5", "safetensors", "huggingface_hub", "matplotlib", "nncf"],
+    },
+    entry_points={"console_scripts": ["line-tracker = line_tracker_ros.cli:main"]},
+)
