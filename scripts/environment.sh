@@ -86,9 +86,12 @@ step_build() {
     { command -v c++ && command -v make; } >/dev/null || apt_install g++ make
     [ -f "$headers/Python.h" ] || apt_install python3-dev
     command -v cmake >/dev/null || pip_install 'cmake<4'
-    rm -rf "$ENVIRONMENT/build" "$ENVIRONMENT/install"
-    quietly python -m colcon --log-base "$ENVIRONMENT/log" build --paths "$ROOT" --symlink-install \
-        --build-base "$ENVIRONMENT/build" --install-base "$ENVIRONMENT/install" \
+    # CMake refuses include folders inside its source folder, so it gets one without .env/ in it.
+    rm -rf "$ENVIRONMENT"/{source,build,install}
+    mkdir "$ENVIRONMENT/source"
+    ln -s "$ROOT"/{CMakeLists.txt,package.xml,config,launch,line_tracker_ros,msg} "$ENVIRONMENT/source"
+    quietly python -m colcon --log-base "$ENVIRONMENT/log" build --paths "$ENVIRONMENT/source" \
+        --build-base "$ENVIRONMENT/build" --install-base "$ENVIRONMENT/install" --symlink-install \
         --cmake-args -DBUILD_TESTING=OFF "-DPython3_EXECUTABLE=$VENV/bin/python"
 }
 
@@ -133,7 +136,7 @@ set_up() {
     fi
     if $HAS_ROS; then
         once build "$ROOT"/{CMakeLists.txt,package.xml} "$ROOT"/msg/*.msg \
-            <(cd "$ROOT" && find line_tracker_ros launch config -type f ! -name '*.pyc' | sort)
+            <(ls "$ROOT"/launch/*.py "$ROOT/config")
         local prefix=$ENVIRONMENT/install/line_tracker_ros
         local modules=("$prefix"/{,local/}lib/python3*/*-packages)
         export AMENT_PREFIX_PATH=$prefix${AMENT_PREFIX_PATH:+:$AMENT_PREFIX_PATH}

@@ -50,9 +50,8 @@ def _dispatch(words: Sequence[str]) -> int:
     if not words or words[0] in ("-h", "--help"):
         listing = "\n".join(f"  {name:8}{purpose}" for name, purpose in COMMANDS.items())
         example = "line-tracker track walk.mp4 --out tracks.jsonl --out annotated.mp4"
-        print(
-            f"usage: line-tracker [--version] COMMAND [--help] ...\n\n{listing}\n\nexample:\n  {example}"
-        )
+        usage = "usage: line-tracker [--version] COMMAND [--help] ..."
+        print(f"{usage}\n\n{listing}\n\nexample:\n  {example}")
         return 0 if words else 2
     if words[0] == "--version":
         print(f"line-tracker {version()}")

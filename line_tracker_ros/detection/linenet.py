@@ -1,41 +1,62 @@
 """LineNet's inputs, and its heads decoded into key lines (key-lines paper, 3.1 and 3.2)."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import cv2
 import numpy as np
+from scipy.special import expit, logit
 
 from line_tracker_ros.arrays import Array, Floats, Image, Ints
 from line_tracker_ros.detection.base import MAX_PER_FRAME, Detector, resize
 from line_tracker_ros.detection.heatmap import render_prior
-from line_tracker_ros.detection.peaks import find_peaks, suppress_overlaps
+from line_tracker_ros.detection.peaks import find_peaks, spread_peaks, suppress_overlaps
 from line_tracker_ros.tracking.data import Detections
-from line_tracker_ros.tracking.geometry import boxes_around, corners_of, ious
+from line_tracker_ros.tracking.geometry import boxes_around, calculated_tops, corners_of, ious
 from line_tracker_ros.tracking.key_lines import group_tops
 
 MEMORY_CHANNELS = 16
 _MAX_IOU = 0.6
 _MIN_VOTE_IOU = 0.6
-_MIN_TOP_SCORE = 0.1
+_MIN_PEAK = 0.08
 _AROUND = np.stack(np.meshgrid([0, -1, 1], [0, -1, 1]), -1).reshape(9, 2)
 
 
-def decode(heads: Mapping[str, Array], min_score: float, min_top_score: float) -> Detections:
+def score_features(heads: Mapping[str, Array], boxes: Floats, peaks: Floats) -> Floats:
+    """Return (n, 4): the logits of the peak and of the top above it, log area, and 1.
+
+    A large person's centre is spread over many cells, so their peak is lower than a small one's.
+    Where the top is outside the image, or there is no top head, the peak stands in for it.
+    """
+    tops = peaks.copy()
+    if "top" in heads:
+        heat = spread_peaks(heads["top"][0])
+        cells = np.floor(calculated_tops(boxes)).astype(int)
+        inside = ((cells >= 0) & (cells < heat.shape[::-1])).all(axis=1)
+        tops[inside] = heat[cells[inside, 1], cells[inside, 0]]
+    logits = logit(np.clip([peaks, tops], 0.01, 0.99))
+    return np.column_stack([*logits, np.log(boxes[:, 2] * boxes[:, 3]), np.ones(len(boxes))])
+
+
+def decode(
+    heads: Mapping[str, Array], weights: Sequence[float], min_score: float, min_top_score: float
+) -> Detections:
     """Return the detections, in cells, of one image's (channels, rows, columns) heads.
 
-    `min_top_score` is η1. Without a `top` head the tops are the calculated ones.
+    `weights` weigh the `score_features`, and `min_top_score` is η1.
     """
     heatmap = heads["center"][0]
-    rows, columns = find_peaks(heatmap, min_score, MAX_PER_FRAME)
-    boxes, scores = _voted_boxes(heads, rows, columns), heatmap[rows, columns].astype(float)
-    kept = suppress_overlaps(boxes, scores, _MAX_IOU)
+    rows, columns = find_peaks(heatmap, _MIN_PEAK, MAX_PER_FRAME)
+    boxes = _voted_boxes(heads, rows, columns)
+    scores = expit(score_features(heads, boxes, heatmap[rows, columns].astype(float)) @ weights)
+    kept = np.flatnonzero(scores >= min_score)
+    kept = kept[suppress_overlaps(boxes[kept], scores[kept], _MAX_IOU)]
     rows, columns = rows[kept], columns[kept]
     detections = Detections(boxes[kept], scores[kept])
     if "center_displacement" in heads:
         both = [heads[f"{end}_displacement"][:, rows, columns].T for end in ("center", "top")]
         detections.displacements = np.hstack(both).astype(float)
     if "top" in heads:
-        rows, columns = find_peaks(heads["top"][0], _MIN_TOP_SCORE, MAX_PER_FRAME)
+        rows, columns = find_peaks(heads["top"][0], _MIN_PEAK, MAX_PER_FRAME)
         tops = np.column_stack([columns, rows]) + 0.5 + heads["top_offset"][:, rows, columns].T
         detections.tops = group_tops(detections.boxes, tops, min_top_score)
     return detections
@@ -77,10 +98,8 @@ class LineNetDetector(Detector):
         heads = {name: value[0] for name, value in outputs.items()}
         if not settings.use_tops:
             del heads["top"]
-        raw, reported = np.transpose(info.score_curve)
-        min_score = float(np.interp(settings.min_score, reported, raw))
-        detections = decode(heads, min_score, settings.min_top_score).scaled(cell)
-        detections.scores = np.interp(detections.scores, raw, reported)
+        found = decode(heads, info.score_weights, settings.min_score, settings.min_top_score)
+        detections = found.scaled(cell)
         if first and detections.displacements is not None:
             detections.displacements[:] = 0
         return detections

@@ -25,8 +25,9 @@ class ModelInfo:
     free_size: bool = False
     normalisation: str = ""
     """For readers: what the network's input is."""
-    score_curve: tuple[tuple[float, float], ...] = ((0.0, 0.0), (1.0, 1.0))
-    """Pairs of the raw score and the one reported, which suits the trackers' thresholds."""
+    score_weights: tuple[float, ...] = (1.0, 0.0, 0.0, 0.0)
+    """They turn LineNet's `score_features` into the chance that a detection is right, which is
+    the scale that the trackers' thresholds suit."""
     full_score: float | None = None
     """The reported score of a person in plain view; None lets the tracker learn it."""
     training: dict[str, Any] = field(default_factory=dict)

@@ -8,12 +8,16 @@ from line_tracker_ros.arrays import Floats, Ints
 _NEIGHBOURS = np.ones((3, 3), np.uint8)
 
 
+def spread_peaks(heatmap: Floats) -> Floats:
+    """Return the maximum of each cell's 3x3 neighbourhood."""
+    spread: Floats = np.asarray(cv2.dilate(heatmap, _NEIGHBOURS))
+    return spread
+
+
 def find_peaks(heatmap: Floats, min_score: float, limit: int) -> tuple[Ints, Ints]:
     """Return the rows and columns of the highest 3x3 maxima, best first."""
     heatmap = np.asarray(heatmap, np.float32)
-    rows, columns = np.nonzero(
-        (heatmap >= min_score) & (heatmap == cv2.dilate(heatmap, _NEIGHBOURS))
-    )
+    rows, columns = np.nonzero((heatmap >= min_score) & (heatmap == spread_peaks(heatmap)))
     best = np.argsort(-heatmap[rows, columns], kind="stable")[:limit]
     return rows[best], columns[best]
 

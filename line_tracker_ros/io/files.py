@@ -7,6 +7,7 @@ from pathlib import Path
 
 from line_tracker_ros.errors import UserError
 
+_BAG_SUFFIXES = (".bag", ".mcap", ".db3", ".zstd", ".active")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -65,3 +66,9 @@ def natural_order(path: Path) -> list[tuple[float, str]]:
         return [(-1, ""), (float(path.stem), path.name)]
     parts = re.split(r"([0-9]+)", path.stem.lower())
     return [(int(part), "") if i % 2 else (-1, part) for i, part in enumerate(parts)]
+
+
+def bag_files(path: Path) -> list[Path]:
+    """Return the files of the bag at `path`; none if it is no bag."""
+    files = sorted(path.iterdir()) if path.is_dir() else [path]
+    return [f for f in files if f.suffix.lower() in _BAG_SUFFIXES and not f.name.startswith(".")]

@@ -77,7 +77,7 @@ class Video(Source):
             capture.release()
         if not number:
             raise UserError(f"{self._path} has no frame that can be decoded")
-        # Some containers only estimate the count from their duration, so the time must be short too.
+        # Some containers estimate the count from their duration, so the time must be short too.
         if self.length and max(number, shown * self._stated_rate + 2) < self.length:
             _log.warning("%s is cut short: %d of its %d frames", self._path, number, self.length)
 

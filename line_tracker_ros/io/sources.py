@@ -8,20 +8,13 @@ from pathlib import Path
 
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.frames import Frame
-from line_tracker_ros.io.files import find_child
+from line_tracker_ros.io.files import bag_files, find_child
 from line_tracker_ros.io.footage import PICTURES, Pictures, Video, Webcam, list_pictures
 from line_tracker_ros.io.mot import DetectionFile, read_sequence_info
 from line_tracker_ros.io.source import Source
 from line_tracker_ros.settings import Settings
 
 _log = logging.getLogger(__name__)
-_BAG_SUFFIXES = (".bag", ".mcap", ".db3", ".zstd", ".active")
-
-
-def bag_files(path: Path) -> list[Path]:
-    """Return the files of the bag at `path`; none if it is no bag."""
-    files = sorted(path.iterdir()) if path.is_dir() else [path]
-    return [f for f in files if f.suffix.lower() in _BAG_SUFFIXES and not f.name.startswith(".")]
 
 
 def open_source(

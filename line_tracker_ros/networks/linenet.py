@@ -16,6 +16,9 @@ from line_tracker_ros.detection.linenet import MEMORY_CHANNELS
 from line_tracker_ros.networks import dla
 from line_tracker_ros.networks.resnet import ConvNorm, ResNet
 
+MAX_RECALL = 0.2
+"""How far the heatmap may move a logit. In training its mistakes are fresh in every sample; in a
+video they last, and an unbounded head would keep a false track alive on its own echo."""
 RGB_MEAN = (123.675, 116.28, 103.53)
 RGB_STD = (58.395, 57.12, 57.375)
 
@@ -57,6 +60,7 @@ class Neck(nn.Module):
         self.reducers = nn.ModuleList(ConvNorm(widths[i + 1], widths[i], 1) for i in range(2))
 
     def forward(self, levels: list[Tensor]) -> Tensor:
+        """Return the fused features of the levels at strides 8, 16 and 32."""
         x: Tensor = self.mixers[2](F.relu_(self.laterals[2](levels[2])))
         for i in (1, 0):
             above = F.interpolate(self.reducers[i](x), scale_factor=2.0)
@@ -134,7 +138,9 @@ class LineNet(nn.Module):
         """Return every head by name, and the `memory` to pass in with the next frame."""
         features = self.encode(image)
         memory = self.memory_head(features)
-        center, top = self.recall(self.heat_head(features), memory, prior).sigmoid().split(1, dim=1)
+        logits = self.heat_head(features)
+        change = self.recall(logits, memory, prior) - logits
+        center, top = (logits + change.clamp(-MAX_RECALL, MAX_RECALL)).sigmoid().split(1, dim=1)
         return {
             "center": center,
             "top": top,

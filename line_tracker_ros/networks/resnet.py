@@ -18,6 +18,7 @@ class ConvNorm(nn.Module):
         self.norm = nn.BatchNorm2d(outputs, momentum=0.03)
 
     def forward(self, x: Tensor) -> Tensor:
+        """Return the result before any activation."""
         out: Tensor = self.norm(self.conv(x))
         return out
 
@@ -32,6 +33,7 @@ class Block(nn.Module):
         self.shortcut = ConvNorm(inputs, outputs, 1, stride) if stride > 1 else nn.Identity()
 
     def forward(self, x: Tensor) -> Tensor:
+        """Return the activated sum."""
         return F.relu_(self.second(F.relu_(self.first(x))) + self.shortcut(x))
 
 

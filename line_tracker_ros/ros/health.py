@@ -88,8 +88,8 @@ class Health:
                 values[f"{label} rate (Hz)"] = f"{(len(recent) - 1) / span if span else 0:.1f}"
             for stage, seconds in self._timings.items():
                 values[f"{stage} (ms)"] = f"{1000 * np.median(seconds):.2f}"
-            if latencies := self._timings.get("latency"):
-                values["latency p99 (ms)"] = f"{1000 * np.percentile(latencies, 99):.2f}"
+                if stage in ("latency", "overhead"):
+                    values[f"{stage} p99 (ms)"] = f"{1000 * np.percentile(seconds, 99):.2f}"
             if self._failures >= _PERSISTENT_FAILURES:
                 return ERROR, f"{self._failures} frames in a row failed: {self._failure}", values
             faults = [*self._conditions.values(), self._notice if now < self._notice_until else ""]

@@ -1,4 +1,4 @@
-"""Image messages from arrays, and decoding through cv_bridge."""
+"""A camera's messages from arrays, and decoding through cv_bridge."""
 
 from array import array
 from importlib.util import find_spec
@@ -11,6 +11,7 @@ from line_tracker_ros.errors import FrameError, UserError, first_line
 from line_tracker_ros.io.encodings import decode_image
 from line_tracker_ros.io.pictures import check_size, picture_codec
 from line_tracker_ros.ros.runtime import make
+from line_tracker_ros.spatial.camera import Camera
 
 
 def image_message(pixels: Array, header: Any, encoding: str = "bgr8") -> Any:
@@ -27,6 +28,23 @@ def image_message(pixels: Array, header: Any, encoding: str = "bgr8") -> Any:
         encoding=encoding,
         step=pixels.nbytes // pixels.shape[0],
         data=data,
+    )
+
+
+def camera_info_message(camera: Camera, header: Any) -> Any:
+    """Return the sensor_msgs/CameraInfo of a camera."""
+    distortion = [0.0] * 5 if camera.distortion is None else camera.distortion.tolist()
+    pinhole = "plumb_bob" if len(distortion) <= 5 else "rational_polynomial"
+    return make(
+        "sensor_msgs/CameraInfo",
+        header=header,
+        width=camera.size[0],
+        height=camera.size[1],
+        distortion_model="equidistant" if camera.fisheye else pinhole,
+        d=distortion,
+        k=camera.matrix.ravel().tolist(),
+        r=np.eye(3).ravel().tolist(),
+        p=np.pad(camera.matrix, ((0, 0), (0, 1))).ravel().tolist(),
     )
 
 

@@ -38,7 +38,7 @@ def _image_offers(node: Any, name: str, transport: str) -> list[tuple[str, str]]
 
 
 class Inputs:
-    """Callbacks and `watch` run on the executor's thread; `frame` and `complete` on the worker's."""
+    """`frame` and `complete` run on the worker's thread, the rest on the executor's."""
 
     def __init__(self, node: Any, settings: Settings, mailbox: Mailbox, health: Health) -> None:
         self._node, self._mailbox, self._health = node, mailbox, health

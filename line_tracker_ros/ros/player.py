@@ -17,15 +17,15 @@ from scipy.spatial.transform import Rotation
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.frames import Frame
 from line_tracker_ros.io.calibration import read_camera
+from line_tracker_ros.io.files import bag_files
 from line_tracker_ros.io.messages import header_message, vector_message
-from line_tracker_ros.io.sources import bag_files, open_source, read_ahead
+from line_tracker_ros.io.sources import open_source, read_ahead
 from line_tracker_ros.ros import launcher
-from line_tracker_ros.ros.images import image_message
+from line_tracker_ros.ros.images import camera_info_message, image_message
 from line_tracker_ros.ros.parameters import declare_parameters
 from line_tracker_ros.ros.runtime import log_through, make, message_class, ros_session
 from line_tracker_ros.schema import Value, setting, specs_of
 from line_tracker_ros.settings import Settings
-from line_tracker_ros.spatial.camera import Camera
 
 _log = logging.getLogger(__name__)
 _SETTLE = 0.5
@@ -56,23 +56,6 @@ class PlayerSettings:
 
 
 PLAYER_SPECS = specs_of(PlayerSettings())
-
-
-def camera_info_message(camera: Camera, header: Any) -> Any:
-    """Return the sensor_msgs/CameraInfo of a camera."""
-    distortion = [0.0] * 5 if camera.distortion is None else camera.distortion.tolist()
-    pinhole = "plumb_bob" if len(distortion) <= 5 else "rational_polynomial"
-    return make(
-        "sensor_msgs/CameraInfo",
-        header=header,
-        width=camera.size[0],
-        height=camera.size[1],
-        distortion_model="equidistant" if camera.fisheye else pinhole,
-        d=distortion,
-        k=camera.matrix.ravel().tolist(),
-        r=np.eye(3).ravel().tolist(),
-        p=np.pad(camera.matrix, ((0, 0), (0, 1))).ravel().tolist(),
-    )
 
 
 def _refuse(changes: dict[str, Value]) -> None:

@@ -92,4 +92,5 @@ class Worker:
             "detect": detected - decoded,
         }
         after = {"publish": done - tracked, "latency": done - arrived}
+        after["overhead"] = done - arrived - before["detect"] - sum(result.timings.values())
         self._health.processed(before | result.timings | after)

@@ -37,7 +37,7 @@ class Tracker(ABC):
     def __init__(self, settings: Settings | None = None, ids: Iterator[int] | None = None) -> None:
         self.settings = settings or Settings()
         self.rejected = 0
-        """How many detections were unusable so far: not finite, of no size, or scored outside 0-1."""
+        """The detections left out so far: not finite, of no size, or scored outside 0-1."""
         self.seconds = 0.0
         """The last frame's time step."""
         self._ids = ids or itertools.count(1)

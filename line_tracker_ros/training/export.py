@@ -5,7 +5,7 @@ import json
 import logging
 import tempfile
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -18,25 +18,25 @@ from torch import nn
 
 from line_tracker_ros.arrays import Array
 from line_tracker_ros.detection.backends import Runner
-from line_tracker_ros.detection.backends.telemetry import silence_telemetry
 from line_tracker_ros.detection.backends.torch import session_of
 from line_tracker_ros.detection.metadata import KEY, ModelInfo
 from line_tracker_ros.detection.models import find_model
 from line_tracker_ros.errors import UserError
+from line_tracker_ros.evaluation.self_check import TOLERANCES, relative_error
 from line_tracker_ros.io.files import write_atomically
 from line_tracker_ros.networks.loading import DeployedLineNet, load_network
 from line_tracker_ros.networks.weights import load_weights, save_weights
 from line_tracker_ros.settings import DetectorSettings
 from line_tracker_ros.training.labels import Photo
 from line_tracker_ros.training.mosaic import Mosaics
+from line_tracker_ros.training.quantisation import quantise
 from line_tracker_ros.training.targets import make_sample
 from line_tracker_ros.training.validation import network_inputs, validate
 
 _log = logging.getLogger(__name__)
 _OPSET = 17
 """The newest that TensorRT 8.6 reads."""
-_TOLERANCE = {"float": 2e-3, "int8": 0.15}
-_CALIBRATION_CROPS = 96
+_CALIBRATION_CROPS = 64
 _FULL_SCORE = 0.95
 
 
@@ -68,7 +68,8 @@ def export(job: Export) -> dict[str, float]:
         graph = _trace(network, info, example, free=is_linenet)
         graphs = {"float": _halve_weights(graph) if is_linenet else graph}
         if job.int8:
-            graphs["int8"] = _quantise(graph, network, info, job)
+            _log.info("calibrating INT8")
+            graphs["int8"] = quantise(graph, network, list(_calibration(network, info, job)))
         example = _example(info, (448, 256), job.photos)
         expected = session_of(network)(example)
         for precision, model in graphs.items():
@@ -76,8 +77,9 @@ def export(job: Export) -> dict[str, float]:
             onnx.save(model, staged.with_suffix(".int8.onnx") if precision == "int8" else staged)
             settings = DetectorSettings(device="cpu", precision=precision)
             runner = Runner(find_model(str(staged)), "auto", settings)
-            figures[f"{precision} error"] = error = relative_error(runner.run(example), expected)
-            if not error <= _TOLERANCE[precision]:
+            error = relative_error(runner.run(example), expected)
+            figures[f"{precision} error (%)"] = 100 * error
+            if not error <= TOLERANCES[precision]:
                 raise UserError(f"the {precision} export differs from torch by {error:.2g}")
         for suffix in (".int8.onnx", ".safetensors", ".onnx"):
             if staged.with_suffix(suffix).exists():
@@ -88,12 +90,6 @@ def export(job: Export) -> dict[str, float]:
                 # An earlier export's would be taken for this model's.
                 job.out.with_suffix(suffix).unlink(missing_ok=True)
     return figures
-
-
-def relative_error(found: Mapping[str, Array], expected: Mapping[str, Array]) -> float:
-    """Return the worst head's mean error, relative to its values where those are above 1."""
-    errors = [np.abs(found[n] - e).mean() / max(np.abs(e).mean(), 1) for n, e in expected.items()]
-    return float(np.max(errors))
 
 
 def _finish_linenet(
@@ -107,8 +103,8 @@ def _finish_linenet(
         run = session_of(DeployedLineNet(network).eval())
         validation = validate(run, job.photos, info.stride, job.square_stretch)
         figures |= validation.figures()
-        curve, training = validation.score_curve(), info.training | figures
-        info = replace(info, score_curve=curve, full_score=_FULL_SCORE, training=training)
+        fitted, training = validation.score_weights, info.training | figures
+        info = replace(info, score_weights=fitted, full_score=_FULL_SCORE, training=training)
     save_weights(weights, network, {"crops": header["crops"], "model": json.loads(info.to_json())})
     return load_network(weights)
 
@@ -165,27 +161,3 @@ def _calibration(network: nn.Module, info: ModelInfo, job: Export) -> Iterator[d
         )
         memory = run(inputs | {"image": sample["previous"][None]})["memory"]
         yield inputs | {"previous_memory": memory, "prior": sample["prior"][None]}
-
-
-def _quantise(
-    graph: onnx.ModelProto, network: nn.Module, info: ModelInfo, job: Export
-) -> onnx.ModelProto:
-    silence_telemetry()
-    import nncf
-
-    nncf.set_log_level(logging.ERROR)
-    _log.info("calibrating INT8")
-    heads = "/network/(heat|shape|recall|motion)_head/[^/]*/Conv"
-    quantised: onnx.ModelProto = nncf.quantize(
-        graph,
-        nncf.Dataset(list(_calibration(network, info, job))),
-        preset=nncf.QuantizationPreset.MIXED,
-        subset_size=_CALIBRATION_CROPS,
-        # The last layers and what follows them set the boxes' precision, and cost next to nothing.
-        ignored_scope=nncf.IgnoredScope(patterns=[heads, "/network/[A-Z][^/]*$"], validate=False),
-        # Weights of 7 bits: without VNNI, sums of 8-bit products overflow 16 bits.
-        advanced_parameters=nncf.AdvancedQuantizationParameters(
-            overflow_fix=nncf.OverflowFix.ENABLE
-        ),
-    )
-    return quantised

@@ -1,99 +1,103 @@
 """The training loop. A run is a folder; starting it again goes on from its checkpoint."""
 
 import copy
-import json
 import logging
+import math
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import torch
 from torch import Tensor
 from tqdm import tqdm
 
+from line_tracker_ros.detection.backends.torch import session_of
 from line_tracker_ros.errors import UserError
-from line_tracker_ros.networks.linenet import STRIDE, Architecture, LineNet
+from line_tracker_ros.networks.loading import DeployedLineNet
+from line_tracker_ros.networks.resnet import ResNet
 from line_tracker_ros.networks.weights import load_weights, save_weights
-from line_tracker_ros.training.labels import read_coco
+from line_tracker_ros.training.journal import Journal
+from line_tracker_ros.training.labels import read_labels
 from line_tracker_ros.training.losses import linenet_losses
 from line_tracker_ros.training.mosaic import Mosaics
 from line_tracker_ros.training.optimiser import Optimiser
-from line_tracker_ros.training.pruning import pretrained_resnet, prune_into
 from line_tracker_ros.training.recipe import Recipe
+from line_tracker_ros.training.start import first_network
 from line_tracker_ros.training.targets import make_sample
+from line_tracker_ros.training.team import Team
+from line_tracker_ros.training.validation import validate
 
 _log = logging.getLogger(__name__)
 _PRUNING_CROPS = 320
 _AVERAGED_STEPS = 250
+_PAIR_EVERY = 4
 _LIVE = "live."
-
-
-def _batch(mosaics: Mosaics, seed: tuple[int, int], size: int) -> dict[str, Tensor]:
-    rng = np.random.default_rng(seed)
-    samples = [make_sample(rng, mosaics.draw(rng), STRIDE) for _ in range(size)]
-    return {name: torch.from_numpy(np.stack([s[name] for s in samples])) for name in samples[0]}
-
-
-def _first_network(recipe: Recipe, mosaics: Mosaics) -> tuple[LineNet, int]:
-    """Return the network to start from, and how many crops it has already seen."""
-    if recipe.init:
-        network, header, _ = load_weights(recipe.init)
-        return network, header["crops"]
-    _log.info("narrowing the pretrained trunk")
-    network = LineNet(Architecture())
-    images = _batch(mosaics, (recipe.seed, 0), _PRUNING_CROPS)["image"].permute(0, 3, 1, 2)
-    prune_into(network.trunk, pretrained_resnet(), network.normalise(images.float()))
-    return network, 0
 
 
 class Run:
     """A network in training, with the running average of its weights, which is the result."""
 
-    def __init__(self, recipe: Recipe) -> None:
-        self.recipe = recipe
+    def __init__(self, recipe: Recipe, team: Team) -> None:
+        photos = read_labels(recipe.labels, recipe.images)
+        if recipe.epochs:
+            steps = math.ceil(recipe.epochs * len(photos) / (recipe.batch * team.size))
+            recipe = replace(recipe, steps=steps)
+        self.recipe, self._team = recipe, team
         self.checkpoint = recipe.out / "checkpoint.safetensors"
-        photos = read_coco(recipe.labels, recipe.images)
         self._mosaics = Mosaics(photos, recipe.crop, recipe.square_stretch)
-        automatic = "cuda" if torch.cuda.is_available() else "cpu"
-        self._device = torch.device(automatic if recipe.device == "auto" else recipe.device)
-        if self._device.type == "cuda" and not torch.cuda.is_available():
-            raise UserError("--device cuda was asked for, but torch sees no GPU")
         torch.manual_seed(recipe.seed)
         state: dict[str, Tensor] = {}
+        self.step = self.crops = 0
         if self.checkpoint.exists():
             self.average, header, state = load_weights(self.checkpoint)
-            self.step, self.crops = header["step"], header["crops"]
+            self.step, self.crops = header.get("step", 0), header["crops"]
             _log.info("going on from step %d", self.step)
         else:
-            self.step, (self.average, self.crops) = 0, _first_network(recipe, self._mosaics)
-        self.average.to(self._device, memory_format=torch.channels_last).eval()  # type: ignore[call-overload]
+            self.average, self.crops = first_network(recipe, self._sample_images)
+        self.average.to(team.device, memory_format=torch.channels_last).eval()  # type: ignore[call-overload]
+        team.share(self.average)
         self._network = copy.deepcopy(self.average).train()
         if live := {n.removeprefix(_LIVE): t for n, t in state.items() if n.startswith(_LIVE)}:
             self._network.load_state_dict(live)
-        # The first layers see edges and colours, the same in any task, and cost the most memory.
-        for early in (self._network.trunk.stem, self._network.trunk.stages[0]):
-            early.eval().requires_grad_(False)
-        self._optimiser = Optimiser(self._network)
+        if isinstance(trunk := self._network.trunk, ResNet) and not recipe.scratch:
+            # The first layers see edges and colours, alike in any task, and cost the most memory.
+            for early in (trunk.stem, trunk.stages[0]):
+                early.eval().requires_grad_(False)
+        self._optimiser = Optimiser(self._network, muon=not recipe.adam)
         self._optimiser.restore(state)
+        gpu = team.device.type == "cuda"
+        self._half = gpu and not torch.cuda.is_bf16_supported(including_emulation=False)
+        self._scaler = torch.amp.GradScaler("cuda", enabled=self._half)
+
+    def _batch(self, size: int, stride: int) -> dict[str, Tensor]:
+        """The same crops follow at the same point of a run, so a kill changes nothing."""
+        rng = np.random.default_rng((self.recipe.seed, self.crops, self._team.rank))
+        samples = [make_sample(rng, self._mosaics.draw(rng), stride) for _ in range(size)]
+        return {name: torch.from_numpy(np.stack([s[name] for s in samples])) for name in samples[0]}
+
+    def _sample_images(self) -> Tensor:
+        return self._batch(_PRUNING_CROPS, 32)["image"].permute(0, 3, 1, 2).float()
 
     def advance(self) -> dict[str, float]:
         """Take one step and return its losses."""
-        recipe = self.recipe
-        batch = _batch(self._mosaics, (recipe.seed, self.crops), recipe.batch)
-        batch = {name: value.to(self._device) for name, value in batch.items()}
+        recipe, device = self.recipe, self._team.device
+        batch = {n: v.to(device) for n, v in self._batch(recipe.batch, self.average.stride).items()}
         torch.manual_seed(recipe.seed + self.crops)
-        pairs = (recipe.batch + 1) // 2 if self.step % 4 == 0 else 0
-        losses = linenet_losses(self._network, batch, pairs)
+        gpu = device.type == "cuda"
+        pairs = (recipe.batch + 1) // 2 if gpu or self.step % _PAIR_EVERY == 0 else 0
+        with torch.autocast(device.type, torch.float16 if self._half else torch.bfloat16, gpu):
+            losses = linenet_losses(self._network, batch, pairs)
         if not losses["total"].isfinite():
             raise UserError(f"the loss is not finite at step {self.step}; lower --rate")
-        torch.autograd.backward(losses["total"])
-        self._optimiser.step(recipe.rate_at(self.step))
-        self.step, self.crops = self.step + 1, self.crops + recipe.batch
+        torch.autograd.backward(self._scaler.scale(losses["total"]))
+        self._team.average_gradients(self._network)
+        self._optimiser.step(recipe.rate_at(self.step), self._scaler)
+        self.step, self.crops = self.step + 1, self.crops + recipe.batch * self._team.size
         share = 1 / min(1 + self.step / 10, _AVERAGED_STEPS)
-        for mean, value in zip(
-            self.average.state_dict().values(), self._network.state_dict().values(), strict=True
-        ):
+        live = self._network.state_dict()
+        for name, mean in self.average.state_dict().items():
             if mean.is_floating_point():
-                mean.lerp_(value, share)
+                mean.lerp_(live[name], share)
         return {name: value.item() for name, value in losses.items()}
 
     def save(self) -> None:
@@ -104,15 +108,33 @@ class Run:
 
 
 def train(recipe: Recipe) -> None:
-    """Train to `recipe.steps`, saving and logging to `recipe.out` on the way."""
-    run = Run(recipe)
+    """Train to the recipe's last step, saving, validating and drawing on the way."""
+    torch.set_flush_denormal(True)
+    held_out = read_labels(recipe.val_labels, recipe.images) if recipe.val_labels else []
+    team = Team(recipe.device)
+    run = Run(recipe, team)
+    recipe, journal = run.recipe, Journal(recipe.out, run.step)
     recent: dict[str, list[float]] = defaultdict(list)
-    for _ in tqdm(range(run.step, recipe.steps), initial=run.step, total=recipe.steps):
+    steps = range(run.step, recipe.steps)
+    progress = tqdm(steps, initial=run.step, total=recipe.steps, disable=team.rank > 0 or None)
+    for _ in progress:
         for name, value in run.advance().items():
             recent[name].append(value)
-        if run.step % recipe.save_every == 0 or run.step == recipe.steps:
-            run.save()
-            row = {name: round(float(np.mean(values)), 4) for name, values in recent.items()}
-            recent.clear()
-            with (recipe.out / "log.jsonl").open("a") as log:
-                print(json.dumps({"step": run.step} | row), file=log)
+        last = run.step == recipe.steps
+        validating = bool(held_out) and (last or run.step % recipe.validate_every == 0)
+        if not (last or validating or run.step % recipe.save_every == 0):
+            continue
+        row = {name: round(float(np.mean(values)), 4) for name, values in recent.items()}
+        recent.clear()
+        if team.rank > 0:
+            continue
+        run.save()
+        if validating:
+            session = session_of(DeployedLineNet(run.average), str(team.device))
+            validation = validate(session, held_out, run.average.stride, recipe.square_stretch)
+            journal.show(validation)
+            row |= validation.figures()
+        journal.add({"step": run.step} | row)
+        shown = ", ".join(f"{n} {row[n]:.2f}" for n in ("total", "AP50", "AP") if n in row)
+        _log.info("step %d of %d: %s", run.step, recipe.steps, shown.replace("total", "loss"))
+    team.close()

@@ -10,6 +10,7 @@ from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.networks.resnet import ConvNorm
 
 _MOMENTUM = 0.9
+_MAX_GRADIENT = 10.0
 _NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
 _ADAM_SHARE = 0.25
 _TRUNK_SHARE = 0.25
@@ -60,9 +61,16 @@ class Optimiser:
         self._adam = torch.optim.AdamW(groups, betas=(0.9, 0.99), weight_decay=0.0)
 
     @torch.no_grad()
-    def step(self, rate: float) -> None:
-        """Apply the gradients and clear them."""
-        nn.utils.clip_grad_norm_([*self._filters.values(), *self._others.values()], 10.0)
+    def step(self, rate: float, scaler: torch.amp.GradScaler) -> None:
+        """Apply the gradients and clear them. A step whose gradients overflowed is left out."""
+        parameters = [*self._filters.values(), *self._others.values()]
+        scale = scaler.get_scale()
+        finite = nn.utils.clip_grad_norm_(parameters, _MAX_GRADIENT * scale).isfinite()
+        for parameter in parameters:
+            parameter.grad = (
+                None if parameter.grad is None or not finite else parameter.grad.div_(scale)
+            )
+        scaler.update(scale * (1.0005 if finite else 0.5))
         for name, weight in self._filters.items():
             if weight.grad is None:
                 continue

@@ -26,14 +26,18 @@ _RENAMED = {
 }
 
 
-def pretrained_resnet() -> ResNet:
-    """Return the full-width trunk, downloaded from Hugging Face on first use."""
+def download_weights(name: str) -> dict[str, Tensor]:
+    """Return a Hugging Face model's tensors, which are cached after the first time."""
     try:
-        stored = load_file(hf_hub_download(PRETRAINED, "model.safetensors"))
+        return load_file(hf_hub_download(name, "model.safetensors"))
     except OSError as error:
-        raise UserError(f"cannot download {PRETRAINED}: {first_line(error)}") from None
+        raise UserError(f"cannot download {name}: {first_line(error)}") from None
+
+
+def pretrained_resnet() -> ResNet:
+    """Return the full-width trunk."""
     state = {}
-    for key, value in stored.items():
+    for key, value in download_weights(PRETRAINED).items():
         module, _, tensor = key.rpartition(".")
         if module.startswith("layer"):
             stage, block, part = module.removeprefix("layer").split(".", 2)

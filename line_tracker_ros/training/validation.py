@@ -2,20 +2,20 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit, logit
 
 from line_tracker_ros.arrays import Array, Floats, Image, Mask
-from line_tracker_ros.detection.linenet import MEMORY_CHANNELS, decode
+from line_tracker_ros.detection.linenet import MEMORY_CHANNELS, decode, score_features
 from line_tracker_ros.tracking.data import Detections
 from line_tracker_ros.tracking.geometry import corners_of, ious, overlaps
 from line_tracker_ros.training.labels import Photo
 
 _LONG_SIDE = 448
-_MIN_SCORE = 0.03
+_RAW = (1.0, 0.0, 0.0, 0.0)
 _MIN_HEIGHT = 24
 """Pixels. Smaller people are neither asked for nor held against the network."""
 _IOUS = np.arange(0.5, 0.96, 0.05)
@@ -23,33 +23,35 @@ _IOUS = np.arange(0.5, 0.96, 0.05)
 
 @dataclass(frozen=True)
 class Validation:
-    """The detections on all photos, best first."""
+    """The detections on all photos."""
 
-    scores: Floats
+    features: Floats
+    """As `score_features` gives them."""
     hits: Mask
     """(n, 10): whether each found a new person, at IoU 0.5 to 0.95."""
     people: int
-    samples: list[tuple[Image, Detections]]
+    samples: list[tuple[Image, Detections, Floats]]
+    """Some photos, each with its detections and their features."""
+
+    @cached_property
+    def score_weights(self) -> tuple[float, ...]:
+        """The logistic regression from the features to whether a detection is right."""
+        signed = self.features * np.where(self.hits[:, :1], -1, 1)
+
+        def loss(weights: Floats) -> float:
+            return float(
+                np.logaddexp(0, signed @ weights).sum() + np.square(weights - _RAW).sum() / 4
+            )
+
+        return tuple(minimize(loss, np.array(_RAW)).x.round(4).tolist())
 
     def figures(self) -> dict[str, float]:
         """Return the average precision at IoU 0.5, and over all ten, in percent."""
-        precision = np.cumsum(self.hits, axis=0) / np.arange(1, len(self.hits) + 1)[:, None]
+        hits = self.hits[np.argsort(-self.features @ self.score_weights, kind="stable")]
+        precision = np.cumsum(hits, axis=0) / np.arange(1, len(hits) + 1)[:, None]
         envelope = np.maximum.accumulate(precision[::-1])[::-1]
-        averages = 100 * (envelope * self.hits).sum(axis=0) / max(self.people, 1)
+        averages = 100 * (envelope * hits).sum(axis=0) / max(self.people, 1)
         return {"AP50": round(float(averages[0]), 2), "AP": round(float(averages.mean()), 2)}
-
-    def score_curve(self) -> tuple[tuple[float, float], ...]:
-        """Return pairs of a raw score and how often a detection with that score is right."""
-        x, right = logit(np.clip(self.scores, 1e-4, 1 - 1e-4)), self.hits[:, 0]
-
-        def loss(line: Floats) -> float:
-            fit = np.logaddexp(0, np.where(right, -1, 1) * (line[0] * x + line[1])).sum()
-            return float(fit + (line[0] - 1) ** 2 + line[1] ** 2)
-
-        slope, shift = minimize(loss, np.array([1.0, 0.0]), bounds=[(0.3, 5), (-5, 5)]).x
-        raw = np.linspace(0, 1, 51)
-        pairs = np.column_stack([raw, expit(slope * logit(raw) + shift)]).round(6)
-        return tuple((a, b) for a, b in pairs.tolist())
 
 
 def network_inputs(image: Image, stride: int) -> dict[str, Array]:
@@ -69,7 +71,7 @@ def validate(
     square_stretch: float = 1.0,
 ) -> Validation:
     """Return how `run`, which is a LineNet on any back end, does on the photos."""
-    scores, hits, people, samples = [], [], 0, list[tuple[Image, Detections]]()
+    features, hits, people, samples = [], [], 0, list[tuple[Image, Detections, Floats]]()
     for photo in photos:
         pixels = photo.read()
         source = np.array(pixels.shape[1::-1])
@@ -77,7 +79,9 @@ def validate(
         size = np.maximum(np.rint(shape * min(_LONG_SIDE / shape.max(), 1.1) / 32), 1) * 32
         image = cv2.resize(pixels, size.astype(int).tolist())
         heads = {name: value[0] for name, value in run(network_inputs(image, stride)).items()}
-        found = decode(heads, _MIN_SCORE, 0.9).scaled(np.full(2, float(stride)))
+        found = decode(heads, _RAW, 0, 0.9)
+        own = score_features(heads, found.boxes, found.scores)
+        found = found.scaled(np.full(2, float(stride)))
         truth, crowds, boxes = (
             _boxes(np.clip(corners, 0, np.tile(size, 2)))
             for corners in (
@@ -94,13 +98,12 @@ def validate(
         counted = hit[:, 0] | (
             (ignored < 0.5 * boxes[:, 2:].prod(1)) & (boxes[:, 3] >= _MIN_HEIGHT)
         )
-        scores.append(found.scores[counted])
+        features.append(own[counted])
         hits.append(hit[counted])
         people += int((~small).sum())
         if len(samples) < 12 and len(truth):
-            samples.append((image, found))
-    order = np.argsort(-np.concatenate(scores), kind="stable")
-    return Validation(np.concatenate(scores)[order], np.concatenate(hits)[order], people, samples)
+            samples.append((image, found, own))
+    return Validation(np.concatenate(features), np.concatenate(hits), people, samples)
 
 
 def _boxes(corners: Floats) -> Floats:

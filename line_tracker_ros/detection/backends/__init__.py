@@ -1,4 +1,4 @@
-"""What runs a network. Each back end is a module here, named as its package, with `open_session`."""
+"""What runs a network. A back end is a module here, named as its package, with `open_session`."""
 
 import importlib
 import logging
@@ -97,6 +97,7 @@ class Runner:
         self._session: Session | None = None
         self._shapes: list[tuple[int, ...]] = []
         self._proven = False
+        self.last_outputs: dict[str, Array] = {}
 
     @property
     def plan(self) -> Plan:
@@ -108,7 +109,13 @@ class Runner:
         inputs = {name: np.ascontiguousarray(value) for name, value in inputs.items()}
         shapes = [value.shape for value in inputs.values()]
         if self._session is not None and shapes == self._shapes:
-            return self._session(inputs)
+            self.last_outputs = self._session(inputs)
+        else:
+            self.last_outputs = self._open(inputs)
+            self._shapes = shapes
+        return self.last_outputs
+
+    def _open(self, inputs: Mapping[str, Array]) -> dict[str, Array]:
         self._session = None
         while True:
             plan = self.plan
@@ -124,7 +131,7 @@ class Runner:
                 _log.warning("%s does not work: %s", self._plans.pop(0), _gist(error))
         if not self._proven:
             _log.info("running %s on %s", self._model.path.stem, plan)
-        self._session, self._shapes, self._proven = session, shapes, True
+        self._session, self._proven = session, True
         return outputs
 
     def _failure(self, otherwise: str) -> UserError:

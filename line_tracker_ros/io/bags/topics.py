@@ -1,7 +1,7 @@
 """Which of a bag's topics belong to its camera."""
 
-import os
 from dataclasses import dataclass
+from pathlib import PurePosixPath
 
 from line_tracker_ros.errors import FrameError, UserError
 from line_tracker_ros.io.bags.reader import TRANSFORMS, Bag
@@ -45,7 +45,7 @@ def _nearest(topic: str, others: list[str]) -> str | None:
     """Return the one that shares the most of `topic`'s namespace, then the least nested."""
 
     def closeness(other: str) -> tuple[int, int]:
-        shared = os.path.commonprefix([topic.split("/"), other.split("/")])
+        shared = set(PurePosixPath(topic).parents) & set(PurePosixPath(other).parents)
         return len(shared), -other.count("/")
 
     return max(sorted(others), key=closeness, default=None)

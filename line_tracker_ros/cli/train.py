@@ -1,0 +1,75 @@
+"""Train or fine-tune LineNet. The same command again goes on from the last checkpoint.
+
+examples:
+  line-tracker train mine.json --preset fine-tune --val-labels val.json --out runs/mine
+  torchrun --nproc-per-node 2 -m line_tracker_ros.cli train MOT17/train --out runs/mot
+"""
+
+import logging
+from argparse import SUPPRESS, ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from line_tracker_ros.cli.options import add_photos, bounded
+from line_tracker_ros.errors import UserError, require, unknown_name
+from line_tracker_ros.training.recipe import PRESETS, Recipe
+
+_log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the command's arguments."""
+
+    def add(name: str, meaning: str, **options: Any) -> None:
+        default = getattr(Recipe, name[2:].replace("-", "_"))
+        stated = f"; default {default}" if default else ""
+        parser.add_argument(name, default=SUPPRESS, help=meaning + stated, **options)
+
+    count = {"type": bounded(int, 1, 10**9), "metavar": "N"}
+    parser.add_argument(
+        "labels",
+        type=Path,
+        metavar="LABELS",
+        help="COCO .json, CrowdHuman .odgt, or MOTChallenge folders",
+    )
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="FOLDER", help="the run's folder"
+    )
+    parser.add_argument("--preset", default="fast", metavar="NAME", help=", ".join(PRESETS))
+    add_photos(parser)
+    add("--val-labels", "photos to validate on", type=Path, metavar="PATH")
+    add("--init", "start from this model or checkpoint", metavar="NAME|PATH")
+    add("--trunk", "of a new network", choices=("resnet18", "dla34"))
+    add("--scratch", "download no pretrained trunk", action="store_true")
+    add("--steps", "the run's length", **count)
+    add(
+        "--epochs",
+        "the same, in passes over the photos",
+        type=bounded(float, 1e-3, 1e6),
+        metavar="N",
+    )
+    add("--batch", "crops per step and process", type=bounded(int, 2, 4096), metavar="N")
+    add(
+        "--crop", "their side in pixels, a multiple of 32", type=bounded(int, 64, 4096), metavar="N"
+    )
+    add("--rate", "the learning rate", type=bounded(float, 1e-8, 1), metavar="R")
+    add("--save-every", "steps between checkpoints", **count)
+    add("--validate-every", "steps between validations", **count)
+    add("--seed", "of the random numbers", type=bounded(int, 0, 2**31), metavar="N")
+    add("--device", "where to train", choices=("auto", "cpu", "cuda"))
+
+
+def run(arguments: Namespace) -> None:
+    """Train."""
+    given = vars(arguments).copy()
+    if (preset := given.pop("preset")) not in PRESETS:
+        raise unknown_name("preset", preset, PRESETS)
+    recipe = Recipe(**PRESETS[preset] | ({"epochs": None} if "steps" in given else {}) | given)
+    if recipe.crop % 32:
+        raise UserError(f"--crop must be a multiple of 32, not {recipe.crop}")
+    for module in ("torch", "safetensors", "huggingface_hub", "matplotlib"):
+        require(module, "train", "training")
+    from line_tracker_ros.training.loop import train
+
+    train(recipe)
+    _log.info("next: line-tracker export %s --out NAME.onnx", recipe.out / "checkpoint.safetensors")
