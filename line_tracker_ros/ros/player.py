@@ -4,7 +4,7 @@ import itertools
 import logging
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -24,8 +24,8 @@ from line_tracker_ros.ros import launcher
 from line_tracker_ros.ros.images import camera_info_message, image_message
 from line_tracker_ros.ros.parameters import declare_parameters
 from line_tracker_ros.ros.runtime import log_through, make, message_class, ros_session
-from line_tracker_ros.schema import Value, setting, specs_of
-from line_tracker_ros.settings import Settings
+from line_tracker_ros.schema import Value
+from line_tracker_ros.settings import PLAYER_SPECS, PlayerSettings, Settings
 
 _log = logging.getLogger(__name__)
 _SETTLE = 0.5
@@ -33,29 +33,6 @@ _SETTLE = 0.5
 _ANSWER_TIME = 30.0
 _MAX_PAUSE = 5.0
 _MAX_LAG = 0.5
-
-
-@dataclass(frozen=True)
-class PlayerSettings:
-    """The player's parameters."""
-
-    source: str = setting("", "A video, a folder, a bag, or a webcam's index.", live=False)
-    topic: str = setting("", "The bag's image topic, if it has several.", live=False)
-    camera_info_file: str = setting("", "A calibration to publish with the frames.", live=False)
-    frame_id: str = setting(
-        "", "The frames' frame_id; empty for a bag's own, or camera.", live=False
-    )
-    fixed_frame: str = setting("", "Publish a bag's camera pose in this TF frame.", live=False)
-    rectified: bool = setting(False, "As the tracker's image.rectified.", live=False)
-    frame_rate: float = setting(0.0, "0 for the source's own.", (0, 1000), "Hz", live=False)
-    speed: float = setting(
-        1.0, "Times real time; 0 for as fast as possible.", (0, 1000), live=False
-    )
-    loop: bool = setting(False, "Start again at the end.", live=False)
-    lossless: bool = setting(False, "Wait for each frame's tracks before the next.", live=False)
-
-
-PLAYER_SPECS = specs_of(PlayerSettings())
 
 
 def _refuse(changes: dict[str, Value]) -> None:
