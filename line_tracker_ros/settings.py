@@ -132,7 +132,7 @@ class SpatialSettings:
     floor_from_tf: bool = setting(
         False, "The floor is the fixed frame's plane z = 0, so TF gives the camera's height."
     )
-    person_height: float = setting(1.72, "The height prior.", (0.3, 3), "m")
+    person_height: float = setting(1.75, "The height prior.", (0.3, 3), "m")
     person_height_sigma: float = setting(0.11, "Its standard deviation.", (0.01, 1), "m")
     acceleration: float = setting(
         0.6, "How much a person's velocity drifts in a second.", (0.01, 20), "m/s"

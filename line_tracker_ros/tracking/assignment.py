@@ -47,7 +47,7 @@ def match_optimally(rows: Ints, columns: Ints, gains: Floats) -> Ints:
     if len(worthy) < 2:
         return worthy
     rows, columns, gains = rows[worthy], columns[worthy], gains[worthy]
-    shape = int(rows.max()) + 1, int(columns.max()) + 1
+    shape = int(rows[rows.argmax()]) + 1, int(columns[columns.argmax()]) + 1
     if shape[0] * shape[1] <= _DENSE_PAIRS:
         return worthy[_solve(rows, columns, gains, shape)]
     # Groups that share no pair are separate problems; solve them a block at a time.
@@ -68,7 +68,7 @@ def _solve(rows: Ints, columns: Ints, gains: Floats, shape: tuple[int, int]) -> 
     costs = np.zeros(shape)
     costs[rows, columns] = -gains
     picked_rows, picked_columns = linear_sum_assignment(costs)
-    partner = np.full(shape[0], -1)
+    partner = np.zeros(shape[0], np.intp) - 1
     partner[picked_rows] = picked_columns
     chosen: Ints = (partner[rows] == columns).nonzero()[0]
     return chosen

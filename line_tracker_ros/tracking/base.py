@@ -100,7 +100,7 @@ class Tracker(ABC):
             stretch = np.append(scale, 1)
             warp = None if warp is None else warp * stretch / stretch[:, None]
         tracks = self._associate(detections, Step(self.seconds, self._size, warp))
-        tracks.detections = np.append(order, -1)[tracks.detections]
+        tracks.detections = np.concatenate((order, (-1,)))[tracks.detections]
         return tracks if scale is None else tracks.scaled(scale)
 
     def key_boxes(self) -> Floats:

@@ -23,12 +23,14 @@ from line_tracker_ros.tracking.table import Table
 _REACH = 0.6
 _MAX_GROWTH = 0.6
 _LOOSE_DISTANCE = 1.35
+_LINE_PARTS = np.array([1.0, 1.0, 1.0, 0.0])
 _CAMERA_DOUBT = 2.6
 _TAILS = 2.2
 _PART_COSTS = np.array([1.3, 2.1, 2.0, 0.9])
 _SPREAD_COST, _OVERLAP_COST, _SCORE_COST, _TENTATIVE_COST = 0.84, 4.7, 2.4, 3.2
 _NEUTRAL_SCORE, _DUPLICATE_DOUBT = 0.42, 0.57
 _TENTATIVE_TIME = 0.045
+_ODDS_OF_AGE, _ODDS_OF_SPREAD, _ODDS_OF_HIDING = 0.33, 4.5, 0.75
 _SCORE_MEMORY = 0.4
 _KEY_TIME, _KEY_SCORE = 0.25, 0.65
 
@@ -89,7 +91,7 @@ class Cascade(Tracker):
         boxes = self._update(offers, matches, dt)
         boxes, matches = self._start_tracks(offers, matches, boxes)
         self._confirm()
-        gone, shown = self._judge_unseen(boxes, step.image_size)
+        gone, shown = self._judge_unseen(boxes, step.image_size, offers, (rows, columns))
         tracks = self._report(detections, shown, boxes, matches, carried)
         people = self._people
         self._keep(
@@ -98,7 +100,7 @@ class Cascade(Tracker):
         return tracks
 
     def _keep(self, rows: Mask) -> None:
-        if not rows.all():
+        if np.count_nonzero(rows) < len(rows):
             self._people, self._lines = self._people.take(rows), self._lines.take(rows)
 
     def _follow_camera(self, step: Step) -> Floats | None:
@@ -111,6 +113,7 @@ class Cascade(Tracker):
         shift = (top + bottom) / 2 - means[:, :2]
         means[:, :2] += shift
         means[:, 2:] *= zoom
+        self._lines.heights *= zoom
         return shift / step.seconds
 
     def _offers(self, detections: Detections, dt: float) -> _Offers:
@@ -141,7 +144,7 @@ class Cascade(Tracker):
         errors = offers.states.take(columns, axis=0) - means.take(rows, axis=0)
         gains = (
             _LOOSE_DISTANCE
-            - np.abs(errors) @ (1.0, 1.0, 1.0, 0.0) / self._lines.heights[:, 0][rows]
+            - np.abs(errors).dot(_LINE_PARTS) / self._lines.heights[:, 0][rows]
         )
         gains *= (self._people.unseen == 0)[rows]
         gains *= (offers.shares >= self.settings.cascade.high_score)[columns]
@@ -153,13 +156,13 @@ class Cascade(Tracker):
     def _costs(self, offers: _Offers, rows: Ints, columns: Ints) -> Floats:
         """A heavy-tailed distance between key lines, then overlap, and the change in score."""
         lines, people = self._lines, self._people
-        heights = lines.heights
-        errors = (offers.states.take(columns, axis=0) - lines.means.take(rows, axis=0)) ** 2
-        errors /= (_TAILS * heights * heights).take(rows, axis=0)
-        spreads = (lines.position_variances / (heights * heights)).take(rows, axis=0)
+        squares = lines.heights * lines.heights
+        errors = offers.states.take(columns, axis=0) - lines.means.take(rows, axis=0)
+        errors *= errors / (_TAILS * squares).take(rows, axis=0)
+        spreads = (lines.position_variances / squares).take(rows, axis=0)
         spreads += offers.noise.take(columns, axis=0)
         predicted = self._filter.boxes(lines.means).take(rows, axis=0)
-        costs: Floats = np.log1p(errors / spreads) @ _PART_COSTS
+        costs: Floats = np.log(1 + errors / spreads).dot(_PART_COSTS)
         costs += _SPREAD_COST * np.log(1000 * spreads[:, 0])
         costs -= _OVERLAP_COST * ious(predicted, offers.detections.boxes.take(columns, axis=0))
         costs += _SCORE_COST * np.abs(offers.shares[columns] - people.shares[rows])
@@ -183,7 +186,7 @@ class Cascade(Tracker):
         lines, people, seen = self._lines, self._people, matches >= 0
         people.ages += dt
         people.unseen = np.where(seen, 0.0, people.unseen + dt)
-        if not seen.any():
+        if not np.count_nonzero(seen):
             return self._filter.boxes(lines.means)
         shares = offers.shares[matches] * seen
         states, trust = offers.states.take(matches, axis=0), shares[:, None]
@@ -226,34 +229,40 @@ class Cascade(Tracker):
 
     def _confirm(self) -> None:
         people = self._people
-        if not people.ids.all():
+        if np.count_nonzero(people.ids) < len(people.ids):
             ready = (people.ids == 0) & (people.unseen == 0)
             ready &= people.evidence >= self.settings.cascade.confirm_evidence
-            people.ids[ready] = self._new_ids(int(ready.sum()))
+            people.ids[ready] = self._new_ids(np.count_nonzero(ready))
 
-    def _judge_unseen(self, boxes: Floats, size: tuple[int, int] | None) -> tuple[Mask, Mask]:
+    def _judge_unseen(
+        self, boxes: Floats, size: tuple[int, int] | None, offers: _Offers, pairs: tuple[Ints, Ints]
+    ) -> tuple[Mask, Mask]:
         """Return which tracks have left the picture, and which to publish."""
         people, settings = self._people, self.settings.cascade
-        shown, gone = people.unseen == 0, np.zeros(len(boxes), bool)
-        if not len(lost := (~shown).nonzero()[0]):
-            return gone, people.ids > 0
-        own = boxes.take(lost, axis=0)
-        left, top, width, height = own.T
-        fit = people.unseen[lost] <= (settings.max_lost if settings.coasting != "none" else -1)
+        seen, confirmed = people.unseen == 0, people.ids > 0
+        gone, fit = ~seen, ~seen & (people.unseen <= settings.max_lost)
+        if not np.count_nonzero(gone):
+            return gone, confirmed
+        left, top, width, height = boxes.T
+        right = left + width
+        gone &= (left > size[0]) | (right < 0) if size else False
+        if settings.coasting != "likely":
+            return gone, confirmed & (seen | (fit & ~gone & (settings.coasting == "all")))
         if size:
-            right, middle = left + width, top + height / 2
-            gone[lost] = (left > size[0]) | (right < 0)
-            if settings.coasting == "likely":
-                fit &= (left >= 0) & (right <= size[0]) & (middle >= 0) & (middle <= size[1])
-        if settings.coasting == "likely":
-            odds = people.usual_shares[lost] + 0.33 * np.log(np.minimum(people.seen[lost], 5) + 0.1)
-            odds -= 4.5 * np.sqrt(self._lines.position_variances[:, 0][lost]) / height + 1.0
-            open_cases = (fit & (odds < 0) & (odds > -0.75)).nonzero()[0]
-            if len(open_cases):
-                odds[open_cases] += 0.75 * _hidden_shares(own[open_cases], boxes[shown])
-            fit &= odds >= 0
-        shown[lost] = fit
-        return gone, shown & ~gone & (people.ids > 0)
+            middle = top + height / 2
+            fit &= (np.minimum(left, middle) >= 0) & (right <= size[0]) & (middle <= size[1])
+        odds = people.usual_shares + _ODDS_OF_AGE * np.log(np.minimum(people.seen, 5) + 0.1)
+        odds -= _ODDS_OF_SPREAD * np.sqrt(self._lines.position_variances[:, 0]) / height
+        undecided = (fit & (odds < 1) & (odds > 1 - _ODDS_OF_HIDING))[pairs[0]].nonzero()[0]
+        if len(undecided):
+            # Someone in front explains why there is no detection.
+            rows, columns = pairs[0][undecided], pairs[1][undecided]
+            own, other = boxes.take(rows, axis=0), offers.detections.boxes.take(columns, axis=0)
+            in_front = other[:, 1] + other[:, 3] > own[:, 1] + 0.9 * own[:, 3]
+            in_front &= offers.shares[columns] >= settings.high_score
+            hidden = overlaps(own, other) * in_front / (own[:, 2] * own[:, 3])
+            odds[rows[odds[rows] + _ODDS_OF_HIDING * hidden >= 1]] = 1
+        return gone, confirmed & (seen | (fit & (odds >= 1)))
 
     def _report(
         self,
@@ -265,10 +274,7 @@ class Cascade(Tracker):
     ) -> Tracks:
         people, rows = self._people, shown.nonzero()[0]
         rows = rows[people.ids[rows].argsort()]
-        to_key_line = np.array(
-            [[1, 0, 0], [0, 1, 0], [0, 0.5 - self._filter.anchor, 0.5], [0, 0, 0]]
-        )
-        velocities = self._lines.velocities @ to_key_line
+        velocities = self._filter.line_velocities(self._lines)
         if carried is not None:
             velocities[: len(carried), :2] += carried
         matches, offsets = matches[rows], np.full((len(rows), 2), math.nan)
@@ -291,14 +297,3 @@ class Cascade(Tracker):
         people = self._people
         key = (people.ids > 0) & (people.unseen <= _KEY_TIME) & (people.usual_shares >= _KEY_SCORE)
         return self._filter.boxes(self._lines.means[key])
-
-
-def _hidden_shares(boxes: Floats, others: Floats) -> Floats:
-    """Return how much of each box the other that covers it most hides, standing in front."""
-    rows, columns = nearby(centers_of(boxes), 2 * boxes[:, 3], centers_of(others))
-    own, other = boxes.take(rows, axis=0), others.take(columns, axis=0)
-    in_front = other[:, 1] + other[:, 3] > own[:, 1] + 0.9 * own[:, 3]
-    hidden = np.zeros(len(boxes))
-    np.maximum.at(hidden, rows, overlaps(own, other) * in_front)
-    shares: Floats = hidden / (boxes[:, 2] * boxes[:, 3])
-    return shares

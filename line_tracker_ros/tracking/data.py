@@ -16,14 +16,15 @@ from line_tracker_ros.tracking.table import Table
 MAX_DETECTIONS = 10_000
 DEFAULT_LABEL = "person"
 _MAX_PIXEL = 1e6
-_MIN_SIDE = 1e-3
+_LEAST_BOX = np.array([-_MAX_PIXEL, -_MAX_PIXEL, 1e-3, 1e-3])
+_FOUR_TRUES = 0x01010101
+"""Comparing a row's four bytes at once is several times faster than `all` along so short an axis."""
 
 
 def usable_rows(boxes: Floats, scores: Floats) -> Mask:
     """Return which rows can be tracked: finite, with a positive size and a score in 0-1."""
-    good = np.abs(boxes) < _MAX_PIXEL
-    good[:, 2:] &= boxes[:, 2:] > _MIN_SIDE
-    usable: Mask = good.all(axis=1) & (scores >= 0) & (scores <= 1)
+    good = np.ascontiguousarray((boxes > _LEAST_BOX) & (boxes < _MAX_PIXEL))
+    usable: Mask = (good.view(np.uint32)[:, 0] == _FOUR_TRUES) & (scores >= 0) & (scores <= 1)
     return usable
 
 

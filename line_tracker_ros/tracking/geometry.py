@@ -4,6 +4,9 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats
 
+_OUTWARDS = np.array([[-1.0, 0, 1, 0], [0, -1, 0, 1], [0, 0, 1, 0], [0, 0, 0, 1]])
+_ACROSS = np.array([[1.0, 0], [0, 1], [1, 0], [0, 1]])
+
 
 def centers_of(boxes: Floats) -> Floats:
     """Return the boxes' centres."""
@@ -33,10 +36,10 @@ def distances(first: Floats, second: Floats) -> Floats:
 
 def overlaps(first: Floats, second: Floats) -> Floats:
     """Return the area that each pair of boxes shares."""
-    a, b = first.T, second.T
-    sides = np.minimum(a[:2] + a[2:], b[:2] + b[2:]) - np.maximum(a[:2], b[:2])
+    # With left and top negated, the shared box is one minimum.
+    sides = np.minimum(first.dot(_OUTWARDS), second.dot(_OUTWARDS)).dot(_ACROSS)
     np.maximum(sides, 0, out=sides)
-    area: Floats = sides[0] * sides[1]
+    area: Floats = sides[:, 0] * sides[:, 1]
     return area
 
 

@@ -30,12 +30,14 @@ _SCENE_RATE = 1.8
 _AGILITY_LIMITS = (-2.0, 5.0)
 _ANCHOR_TIME = 3.0
 _ANCHOR_FLOOR = 0.05**2
-_QUARTERS = np.full(4, 0.25)
+_ANCHOR_PERIOD = 0.12
+_THREE_QUARTERS = np.full((4, 1), 0.75)
+_LEAST_BOX = np.array([-np.inf, -np.inf, 1e-3, 1e-3])
 
 
 @dataclass
 class Lines(Table):
-    """Every field but the last is (n, 4)."""
+    """The first five fields are (n, 4)."""
 
     means: Floats
     velocities: Floats
@@ -44,11 +46,8 @@ class Lines(Table):
     velocity_variances: Floats
     agilities: Floats
     """(n, 1): the logarithm of how much more freely than the scene's others each one moves."""
-
-    @property
-    def heights(self) -> Floats:
-        """(n, 1)."""
-        return np.maximum(self.means[:, 2:3], 1e-3)
+    heights: Floats
+    """(n, 1): as predicted for this frame, and above 0."""
 
 
 class LineFilter:
@@ -59,24 +58,28 @@ class LineFilter:
     """
 
     def __init__(self) -> None:
-        self.anchor = 0.5
-        """From 0 at the top to 1 at the feet."""
         self._agility: Floats = np.zeros(4)
-        self._anchor_sums = -0.5, 1.0
+        self._anchor_sums, self._anchor_age = (-0.5, 1.0), 0.0
+        self._set_anchor(0.5)
+
+    def _set_anchor(self, anchor: float) -> None:
+        """The anchor runs from 0 at the top to 1 at the feet."""
+        self._anchor = anchor
+        self._to_states = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [0.5, 0, 0, 1], [0, anchor, 1, 0]])
+        self._to_boxes = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [0, -anchor, 0, 1], [-0.5, 0, 1, 0]])
+        self._to_lines = np.array([[1, 0, 0], [0, 1, 0], [0, 0.5 - anchor, 0.5], [0, 0, 0]])
 
     def measure(self, boxes: Floats) -> Floats:
         """Return the states of boxes."""
-        return boxes @ np.array(
-            [[1, 0, 0, 0], [0, 1, 0, 0], [0.5, 0, 0, 1], [0, self.anchor, 1, 0]]
-        )
+        return boxes.dot(self._to_states)
 
     def boxes(self, states: Floats) -> Floats:
         """Return the boxes of states."""
-        boxes = states @ np.array(
-            [[1, 0, 0, 0], [0, 1, 0, 0], [0, -self.anchor, 0, 1], [-0.5, 0, 1, 0]]
-        )
-        np.maximum(boxes[:, 2:], 1e-3, out=boxes[:, 2:])
-        return boxes
+        return np.maximum(states.dot(self._to_boxes), _LEAST_BOX)
+
+    def line_velocities(self, lines: Lines) -> Floats:
+        """Return (n, 3): the velocities of the key lines' centres and lengths."""
+        return lines.velocities.dot(self._to_lines)
 
     @staticmethod
     def box_noise(scores: Floats, scale: float) -> Floats:
@@ -89,26 +92,22 @@ class LineFilter:
     @staticmethod
     def start(states: Floats, noise: Floats) -> Lines:
         """Return new lines, at rest but unsure of it."""
-        squares, zeros = states[:, 2:3] ** 2, np.zeros((len(states), 4))
-        return Lines(
-            states,
-            zeros,
-            noise * squares,
-            zeros.copy(),
-            _START_SPEED * squares,
-            zeros[:, :1].copy(),
-        )
+        heights, count = states[:, 2:3].copy(), len(states)
+        variances = noise * heights**2, np.zeros((count, 4)), _START_SPEED * heights**2
+        return Lines(states, np.zeros((count, 4)), *variances, np.zeros((count, 1)), heights)
 
     def predict(self, lines: Lines, dt: float, scale: float, *, adaptive: bool) -> None:
         """Move the lines on by `dt` seconds."""
         freedom = lines.heights**2 * (dt * scale**2)
         if adaptive:
             freedom = freedom * np.exp(lines.agilities + self._agility)
-            self._move_anchor(lines)
+            if not self._anchor_age:
+                self._move_anchor(lines)
         drift, fading = freedom * _DRIFT, math.exp(-dt / _GROWTH_TIME)
         decay = np.array([1, 1, fading, fading])
         carried = lines.covariances + dt * lines.velocity_variances
         lines.means += dt * lines.velocities
+        lines.heights = np.maximum(lines.means[:, 2:3], 1e-3)
         lines.velocities *= decay
         lines.position_variances += dt * (lines.covariances + carried)
         lines.position_variances += freedom * (_WANDER + _DRIFT * (dt * dt / 3))
@@ -122,7 +121,7 @@ class LineFilter:
 
         `trust` is (n, 1): the detection's score, or 0 for a line that has none.
         """
-        seen, heights = trust > 0, lines.heights
+        seen, heights = np.sign(trust), lines.heights
         noise = noise * (heights * heights)
         surprises = errors * errors / (lines.position_variances + noise)
         # A wild measurement counts as a noisier one, so that one bad box cannot carry a track off.
@@ -138,11 +137,13 @@ class LineFilter:
         self._learn(
             lines, (np.minimum(surprises, _MAX_SURPRISE) - _USUAL_SURPRISE) * seen, seen, dt
         )
-        self._learn_anchor(errors[:, 1:3] * (seen / heights), dt)
+        self._anchor_age += dt
+        if self._anchor_age >= _ANCHOR_PERIOD:
+            self._learn_anchor(errors[:, 1:3] * (seen / heights), self._anchor_age)
+            self._anchor_age = 0.0
 
     def _learn(self, lines: Lines, excess: Floats, seen: Floats, dt: float) -> None:
-        own = (excess @ _QUARTERS)[:, None]
-        lines.agilities += (3 * own - lines.agilities) * (seen * min(2 * dt, 1))
+        lines.agilities += (excess.dot(_THREE_QUARTERS) - lines.agilities) * (seen * min(2 * dt, 1))
         rate = _SCENE_RATE * min(dt, 0.5) / (np.count_nonzero(seen) + 2)
         low, high = _AGILITY_LIMITS
         self._agility = np.minimum(np.maximum(self._agility + rate * excess.sum(axis=0), low), high)
@@ -150,7 +151,7 @@ class LineFilter:
     def _learn_anchor(self, errors: Floats, dt: float) -> None:
         """Regress the top's error on the height's, with wild errors weighed down."""
         height = errors[:, 1]
-        top = errors[:, 0] - self.anchor * height
+        top = errors[:, 0] - self._anchor * height
         weighted = height / (height * height + top * top + _ANCHOR_FLOOR)
         kept = math.exp(-dt / _ANCHOR_TIME)
         cross, square = self._anchor_sums
@@ -162,7 +163,7 @@ class LineFilter:
     def _move_anchor(self, lines: Lines) -> None:
         # The boxes' own noise pulls the regression towards the middle, so its answer is doubled.
         steadiest = -self._anchor_sums[0] / self._anchor_sums[1]
-        change = min(max(2 * steadiest - 0.5, 0), 1) - self.anchor
-        self.anchor += change
+        change = min(max(2 * steadiest - 0.5, 0), 1) - self._anchor
+        self._set_anchor(self._anchor + change)
         lines.means[:, 1] += change * lines.means[:, 2]
         lines.velocities[:, 1] += change * lines.velocities[:, 2]

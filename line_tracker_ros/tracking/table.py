@@ -17,7 +17,9 @@ class Table:
 
     def take(self: _T, rows: Array) -> _T:
         """Return the rows that a mask or an index array picks."""
-        return type(self)(*[v[rows] if type(v) is np.ndarray else v for v in vars(self).values()])
+        rows = rows.nonzero()[0] if rows.dtype == bool else rows
+        values = vars(self).values()
+        return type(self)(*[v.take(rows, 0) if type(v) is np.ndarray else v for v in values])
 
     def join(self: _T, other: _T) -> _T:
         """Return these rows followed by `other`'s."""

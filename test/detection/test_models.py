@@ -1,0 +1,146 @@
+import json
+import os
+import sys
+import zlib
+
+import numpy as np
+import onnx
+import pytest
+import torch
+from support import street
+
+from line_tracker_ros.detection import create_detector
+from line_tracker_ros.detection.backends.engine_cache import cached_engine, engine_path
+from line_tracker_ros.detection.models import SHIPPED, find_model
+from line_tracker_ros.errors import UserError
+from line_tracker_ros.evaluation.self_check import TOLERANCES, relative_error
+from line_tracker_ros.networks.published import CenterNet, load_published
+from line_tracker_ros.networks.weights import load_weights
+from line_tracker_ros.settings import Settings
+
+
+def detector(**values):
+    return create_detector(
+        Settings().with_values({k.replace("__", "."): v for k, v in values.items()})
+    )
+
+
+def outputs(backend, precision):
+    chosen = detector(backend=backend, detector__precision=precision, detector__device="cpu")
+    chosen.detect(street(0))
+    chosen.detect(street(3), np.array([[240.0, 140, 30, 85]]))
+    return chosen.runner.last_outputs
+
+
+@pytest.fixture(scope="module")
+def reference():
+    return outputs("torch", "float")
+
+
+@pytest.mark.parametrize("backend", ["openvino", "onnxruntime"])
+@pytest.mark.parametrize("precision", ["float", "int8"])
+def test_the_back_ends_agree(reference, backend, precision):
+    assert 0 < relative_error(outputs(backend, precision), reference) < TOLERANCES[precision]
+
+
+def test_a_back_end_asked_for_by_name_is_an_error_when_absent_and_only_auto_falls_back(
+    monkeypatch, caplog
+):
+    monkeypatch.setitem(sys.modules, "tensorrt", None)
+    with pytest.raises(
+        UserError, match="back end tensorrt cannot be used: tensorrt is not installed"
+    ):
+        detector(backend="tensorrt")
+    monkeypatch.setitem(sys.modules, "openvino", None)
+    caplog.set_level("INFO")
+    detector(detector__device="cpu").warm_up()
+    assert "running linenet-fast on onnxruntime (cpu" in caplog.text
+
+
+def test_an_engine_that_is_half_written_or_from_another_version_is_rebuilt(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    path, builds = engine_path(SHIPPED / "linenet-fast.onnx", ["10.3", "Orin"]), []
+    assert path != engine_path(SHIPPED / "linenet-fast.onnx", ["8.6", "Orin"])
+
+    def engine(version):
+        def build():
+            builds.append(version)
+            return version + b" engine"
+
+        return cached_engine(path, build, lambda data: data if data.startswith(version) else None)
+
+    assert engine(b"a") == engine(b"a") == b"a engine"
+    path.write_bytes(path.read_bytes()[:-2])
+    assert (engine(b"a"), engine(b"b")) == (b"a engine", b"b engine")
+    assert (builds, list(path.parent.iterdir())) == ([b"a", b"a", b"b"], [path])
+
+
+def test_the_shipped_model_describes_itself_and_takes_new_heads():
+    info = find_model("linenet-fast").info
+    assert (info.family, info.input_size, info.labels) == ("linenet", (640, 384), ("person",))
+    assert {"data", "terms", "crops", "AP50"} <= set(info.training)
+    assert find_model(str(SHIPPED / "linenet-fast.safetensors")).info == info
+    network = load_weights(SHIPPED / "linenet-fast.safetensors", {"embedding": 8})[0].eval()
+    heads = network(torch.zeros(1, 3, 32, 32), torch.zeros(1, 16, 4, 4), torch.zeros(1, 1, 4, 4))
+    assert heads["embedding"].shape == (1, 8, 4, 4)
+
+
+@pytest.mark.parametrize("suffix", [".onnx", ".safetensors", ".pth", ".engine"])
+@pytest.mark.parametrize("kept", [0, 100_000])
+def test_a_cut_or_unknown_file_is_one_line(tmp_path, suffix, kept):
+    whole = SHIPPED / f"linenet-fast{suffix if suffix == '.onnx' else '.safetensors'}"
+    (path := tmp_path / f"m{suffix}").write_bytes(whole.read_bytes()[:kept])
+    with pytest.raises(UserError, match=r"\A[^\n]*m\.\w+[^\n]*\Z"):
+        find_model(str(path))
+
+
+def test_a_model_from_a_later_release_says_to_upgrade(tmp_path):
+    model = onnx.load(SHIPPED / "linenet-fast.int8.onnx")
+    onnx.helper.set_model_props(model, {"line_tracker_ros": '{"format_version": 2}'})
+    onnx.save(model, tmp_path / "m.onnx")
+    with pytest.raises(UserError, match="upgrade"):
+        find_model(str(tmp_path / "m.onnx"))
+
+
+def test_loading_runs_no_code_from_the_file(tmp_path):
+    class Maker:
+        def __reduce__(self):
+            return os.mkdir, (str(tmp_path / "made"),)
+
+    torch.save({"state_dict": Maker()}, tmp_path / "m.pth")
+    with pytest.raises(UserError, match="never run"):
+        find_model(str(tmp_path / "m.pth"))
+    assert not (tmp_path / "made").exists()
+
+
+@pytest.mark.parametrize("name", ["centertrack_mot17", "centertrack_nuscenes_3d", "fairmot_dla34"])
+def test_published_checkpoints_give_their_authors_outputs(shared, tmp_path, name):
+    def tensors(listing):
+        for key, spec in listing.items():
+            noise = np.random.RandomState(zlib.crc32(key.encode())).uniform(-1, 1, spec["shape"])
+            yield key, torch.tensor(spec["offset"] + spec["scale"] * noise, dtype=torch.float32)
+
+    listed = json.loads((shared / "reference" / f"{name}.json").read_text())
+    state = {f"module.{key}": value for key, value in tensors(listed["tensors"])}
+    torch.save(
+        {"epoch": 1, "state_dict": state | {"module.base.fc.bias": torch.zeros(9)}},
+        tmp_path / "m.pth",
+    )
+    with torch.no_grad():
+        heads = load_published(tmp_path / "m.pth")[0](*dict(tensors(listed["inputs"])).values())
+    expected = np.load(shared / "reference" / f"{name}.npz")
+    assert set(heads) == set(expected)
+    for head, value in heads.items():
+        assert np.abs(value.numpy() - expected[head]).max() < 1e-4
+
+
+def test_a_centertrack_checkpoint_detects_in_the_images_pixels(tmp_path):
+    network = CenterNet({"hm": 1, "reg": 2, "wh": 2, "tracking": 2}, conditioned=True)
+    for name, bias in (("hm", 2.0), ("reg", 0.0), ("wh", 10.0)):
+        network.get_submodule(name)[2].weight.data[:] = 0
+        network.get_submodule(name)[2].bias.data[:] = bias
+    torch.save({"state_dict": network.state_dict()}, tmp_path / "m.pth")
+    chosen = detector(model=str(tmp_path / "m.pth"))
+    found = chosen.detect(np.zeros((1088, 1920, 3), np.uint8), np.array([[50.0, 50, 40, 100]]))
+    assert chosen.runner.plan.backend == "torch"
+    assert found.boxes[1].tolist() == [-32, -40, 80, 80]

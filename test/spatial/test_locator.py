@@ -1,0 +1,176 @@
+"""People are put in a made-up world and projected by OpenCV; the pipeline must find them again."""
+
+import cv2
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+from support import STREET
+
+from line_tracker_ros.frames import Frame
+from line_tracker_ros.pipeline import Pipeline
+from line_tracker_ros.settings import Settings
+from line_tracker_ros.spatial.camera import Camera
+from line_tracker_ros.spatial.image_motion import ImageMotion
+from line_tracker_ros.spatial.ranges import RangeSource
+from line_tracker_ros.tracking import Detections
+from line_tracker_ros.tracking.geometry import warp_points
+
+SIZE = (640, 480)
+K = np.array([[400.0, 0, 320], [0, 400, 240], [0, 0, 1]])
+PLAIN = Camera(SIZE, K)
+OPTICAL = np.array([[0, 0, 1], [-1, 0, 0], [0, -1, 0]])
+
+
+def camera_pose(x=0.0, yaw=0.0, height=1.0, pitch=0.0):
+    pose = np.eye(4)
+    pose[:3, :3] = Rotation.from_euler("ZY", [yaw, pitch], degrees=True).as_matrix() @ OPTICAL
+    pose[:3, 3] = x, 0, height
+    return pose
+
+
+def box_of(x, y, pose, height=1.75, camera=PLAIN):
+    points = (np.array([[x, y, height], [x, y, 0], [x, y, height / 2]]) - pose[:3, 3]) @ pose[
+        :3, :3
+    ]
+    project = cv2.fisheye.projectPoints if camera.fisheye else cv2.projectPoints
+    head, foot, center = project(points[:, None], np.zeros(3), np.zeros(3), K, camera.distortion)[
+        0
+    ][:, 0]
+    width = (foot[1] - head[1]) / 2.9
+    return [center[0] - width / 2, head[1], width, foot[1] - head[1]]
+
+
+def pipeline(**values):
+    return Pipeline(
+        Settings().with_values({f"spatial.{k}": v for k, v in values.items()}), load_model=False
+    )
+
+
+def see(line, boxes, stamp=0.0, camera=PLAIN, **extras):
+    detections = Detections.from_boxes(boxes, np.linspace(0.9, 0.8, len(boxes)))
+    return line.run(Frame(None, stamp, 0, detections, SIZE, camera, **extras))
+
+
+def depth_image(*surfaces, background=9.0):
+    depth = np.full(SIZE[::-1], background, np.float32)
+    for box, distance in surfaces:
+        x, y, w, h = np.rint(box).astype(int)
+        depth[max(y, 0) : y + h, x : x + w] = distance
+    return depth
+
+
+@pytest.mark.parametrize(
+    "camera",
+    [PLAIN, Camera(SIZE, K, np.array([-0.25, 0.06, 0, 0, 0])), Camera(SIZE, K, np.zeros(4), True)],
+    ids=["pinhole", "barrel", "fisheye"],
+)
+@pytest.mark.parametrize("seed", range(5))
+def test_a_person_of_the_priors_height_is_found_where_they_stand(camera, seed):
+    rng = np.random.default_rng(seed)
+    x, pitch = rng.uniform(5, 12), rng.uniform(-10, 15)
+    y, pose = x * rng.uniform(-0.55, 0.55), camera_pose(pitch=pitch)
+    located = see(
+        pipeline(camera_pitch=pitch), [box_of(x, y, pose, camera=camera)], camera=camera
+    ).located
+    assert located.sources.tolist() == [RangeSource.HEIGHT_PRIOR]
+    assert pose[:3, :3] @ located.positions[0] + pose[:3, 3] == pytest.approx(
+        [x, y, 0.875], abs=0.015 * x
+    )
+
+
+def test_the_floor_finds_a_child_whom_the_prior_puts_too_far():
+    box = box_of(4, 0, camera_pose(height=2.5, pitch=25), height=1.2)
+    on_floor = see(pipeline(camera_pitch=25, camera_height=2.5), [box]).located
+    by_prior = see(pipeline(camera_pitch=25), [box]).located
+    assert on_floor.sources.tolist() == [RangeSource.GROUND_PLANE]
+    truth = np.hypot(4, 2.5 - 0.6)
+    assert np.linalg.norm(on_floor.positions[0]) == pytest.approx(truth, rel=0.12)
+    assert np.linalg.norm(by_prior.positions[0]) > 1.35 * truth
+
+
+def test_a_body_cut_by_the_edge_is_not_taken_for_a_distant_one():
+    x, y, w, _ = box_of(1.6, 0, camera_pose(height=1.5))
+    located = see(pipeline(), [[x, y, w, SIZE[1] - y]]).located
+    assert located.positions[0, 2] == pytest.approx(1.6, rel=0.05)
+    assert located.position_covariances[0, 2, 2] > 0.3**2
+
+
+@pytest.mark.parametrize(
+    ("side", "source", "distance"), [(0.28, "DEPTH", 5.2), (0.1, "HEIGHT_PRIOR", 5)]
+)
+def test_depth_sees_past_holes_and_whoever_stands_in_front(side, source, distance):
+    near, far = box_of(2.5, side, camera_pose()), box_of(5, 0, camera_pose())
+    depth = depth_image((far, 5.2), (near, 2.4))
+    depth[np.random.default_rng(0).random(depth.shape) < 0.4] = np.nan
+    located = see(pipeline(), [near, far], depth=depth[::2, ::2]).located
+    assert located.sources.tolist() == [RangeSource.DEPTH, RangeSource[source]]
+    assert located.positions[:, 2] == pytest.approx([2.4, distance], abs=0.01)
+
+
+def test_when_depth_stops_the_range_falls_back_on_the_height_it_taught():
+    line, box = pipeline(), box_of(3, 0, camera_pose(), height=1.3)
+    for n, depth in enumerate([depth_image((box, 3))] * 5 + [np.zeros((48, 64)), None, None]):
+        located = see(line, [box], n / 10, depth=depth).located
+        assert located.sources.tolist() == [
+            RangeSource.DEPTH if n < 5 else RangeSource.HEIGHT_PRIOR
+        ]
+        assert located.positions[0, 2] == pytest.approx(3, abs=0.02)
+    assert located.sizes[0, 2] == pytest.approx(1.3, abs=0.01)
+
+
+def test_a_networks_range_comes_before_the_floor():
+    detections = Detections(
+        np.array([box_of(5, 0, camera_pose())]), np.ones(1), ranges=np.array([6 / 400])
+    )
+    located = pipeline(camera_height=1.0).run(Frame(None, 0, 0, detections, SIZE, PLAIN)).located
+    assert (located.sources[0], located.positions[0, 2]) == (RangeSource.NETWORK, pytest.approx(6))
+
+
+def test_a_standing_person_stands_still_while_the_robot_drives_and_jerks_round():
+    line = pipeline(fixed_frame="odom")
+    for n in range(40):
+        pose = camera_pose(x=0.1 * n, yaw=25 * np.sign(np.sin(n / 2)))
+        result = see(line, [box_of(9, 0.5, pose)], n / 10, pose=pose)
+        assert (result.tracks.ids.tolist(), result.pose_frame_id) == ([1], "odom")
+    assert result.located.positions[0] == pytest.approx([9, 0.5, 0.875], abs=0.15)
+    assert np.linalg.norm(result.located.velocities[0]) < 0.15
+    fallen_back = see(line, [box_of(9, 0.5, pose)], 4.0)
+    assert fallen_back.pose_frame_id == "camera"
+    assert np.linalg.norm(fallen_back.located.positions[0]) == pytest.approx(5.1, abs=0.2)
+
+
+def test_a_walker_has_their_velocity_and_faces_that_way():
+    line, pose = pipeline(fixed_frame="odom"), camera_pose()
+    for n in range(30):
+        located = see(line, [box_of(6, -2 + 0.12 * n, pose)], n / 10, pose=pose).located
+    assert located.velocities[0] == pytest.approx([0, 1.2, 0], abs=0.05)
+    assert Rotation.from_quat(located.orientations[0]).apply([1, 0, 0]) == pytest.approx(
+        [0, 1, 0], abs=0.05
+    )
+
+
+def test_the_covariance_holds_the_truth_about_as_often_as_it_says():
+    rng, pose, distances = np.random.default_rng(0), camera_pose(), []
+    for _ in range(60):
+        line, height = pipeline(fixed_frame="odom"), rng.normal(1.75, 0.11)
+        for n in range(12):
+            box = box_of(8, 1, pose, height) + rng.normal(0, 1, 4)
+            located = see(line, [box], n / 10, pose=pose).located
+        miss = located.positions[0] - [8, 1, height / 2]
+        distances.append(miss[0] ** 2 / located.position_covariances[0, 0, 0])
+    assert 0.4 < np.mean(distances) < 1.5
+
+
+def test_a_calibration_follows_a_change_of_resolution():
+    located = see(
+        pipeline(), [box_of(5, 1, camera_pose())], camera=PLAIN.resized((1280, 960))
+    ).located
+    assert located.positions[0] == pytest.approx([-1, 0.125, 5])
+
+
+def test_a_pan_is_measured_from_the_background_and_a_still_camera_is_left_alone():
+    photo, motion, nobody = cv2.imread(str(STREET)), ImageMotion(), Detections.from_boxes([], [])
+    assert motion.measure(photo[:, :640], nobody) is None
+    assert motion.measure(photo[:, :640], nobody) is None
+    warp = motion.measure(photo[:, 30:670], nobody)
+    assert warp_points(np.array([[300.0, 200]]), warp)[0] == pytest.approx([270, 200], abs=1.5)

@@ -1,0 +1,156 @@
+import json
+import os
+import socket
+import subprocess
+import sys
+
+import cv2
+import numpy as np
+import pytest
+import torch
+from support import paint, read_jsonl, walkers, write_sequence
+
+from line_tracker_ros.errors import UserError
+from line_tracker_ros.networks.weights import load_weights
+from line_tracker_ros.training.labels import read_labels
+from line_tracker_ros.training.loop import Run
+from line_tracker_ros.training.mosaic import Mosaics
+from line_tracker_ros.training.recipe import PRESETS, Recipe
+from line_tracker_ros.training.team import Team
+
+TINY = ["--crop", "64", "--batch", "2", "--scratch", "--device", "cpu"]
+
+
+@pytest.fixture
+def footage(tmp_path):
+    return write_sequence(tmp_path / "walk", frames=8, images=True)
+
+
+def test_the_three_label_formats_give_the_same_photos(tmp_path, footage):
+    boxes, crowd = walkers(0), [0, 0, 9, 9]
+    cv2.imwrite(str(tmp_path / "a.jpg"), paint(boxes))
+    labels = [
+        {"image_id": 5, "category_id": 2, "bbox": b, "iscrowd": b == crowd} for b in (*boxes, crowd)
+    ]
+    coco = {
+        "images": [{"id": 5, "file_name": "a.jpg"}],
+        "categories": [{"id": 2, "name": "person"}],
+    }
+    (tmp_path / "a.json").write_text(json.dumps(coco | {"annotations": labels}))
+    tagged = [{"tag": "mask" if box == crowd else "person", "fbox": box} for box in (*boxes, crowd)]
+    (tmp_path / "a.odgt").write_text(json.dumps({"ID": "a", "gtboxes": tagged}) + "\n")
+    with (footage / "gt/gt.txt").open("a") as truth:
+        truth.write("1,9,0,0,9,9,0,8,1\n")
+    for path in (tmp_path / "a.json", tmp_path / "a.odgt", footage):
+        photo = read_labels(path)[0]
+        assert photo.people.tolist() == [[20, 40, 50, 130], [270, 100, 310, 220]]
+        assert photo.crowds.tolist() == [crowd]
+    (tmp_path / "a.json").write_text(json.dumps(coco))
+    with pytest.raises(UserError, match="'annotations' is missing"):
+        read_labels(tmp_path / "a.json")
+
+
+def test_crops_of_a_video_come_with_an_earlier_frame_whose_boxes_fit_it(footage):
+    mosaics, rng, checked = Mosaics(read_labels(footage), 160), np.random.default_rng(0), 0
+    for crop in (mosaics.draw(rng) for _ in range(40)):
+        if (
+            crop.previous is not None
+            and len(crop.boxes) == 1
+            and (crop.boxes == crop.visible).all()
+        ):
+            change = cv2.absdiff(crop.image, crop.previous).max(axis=2) > 20
+            edges = np.array([crop.boxes[0, ::2], crop.previous_boxes[0, ::2]])
+            if change.any() and change.any(axis=0).sum() < 2.5 * abs(edges[0, 0] - edges[1, 0]) + 4:
+                checked += 1
+                assert abs(np.flatnonzero(change.any(axis=0))[0] - edges.min()) < 4
+    assert checked >= 3
+
+
+def test_fine_tuning_learns_new_people_and_the_export_tracks_them(cli, tmp_path, footage):
+    run, model = tmp_path / "run", tmp_path / "mine.onnx"
+    short = ["--preset", "fine-tune", "--steps", 80, "--crop", 160, "--batch", 4, "--rate", 0.01]
+    assert (
+        cli("train", footage, *short, "--val-labels", footage, "--save-every", 20, "--out", run)[0]
+        == 0
+    )
+    log = read_jsonl(run / "log.jsonl")
+    assert (log[-1]["total"] < 0.7 * log[0]["total"], log[-1]["AP50"] > 90) == (True, True)
+    assert all(cv2.imread(str(run / name)) is not None for name in ("curves.png", "samples.jpg"))
+    assert (
+        cli("export", run / "checkpoint.safetensors", "--out", model, "--labels", footage)[0] == 0
+    )
+    small = ["--set", "detector.input_scale=0.6"]
+    assert cli("eval", footage, "--model", model, *small, "--json", tmp_path / "f.json")[0] == 0
+    assert json.loads((tmp_path / "f.json").read_text())["all"]["IDF1"] > 80
+
+
+def test_a_killed_run_goes_on_to_the_same_weights(tmp_path, footage):
+    def run(folder, steps):
+        started = Run(
+            Recipe(footage, tmp_path / folder, steps=4, batch=2, crop=64, scratch=True), Team("cpu")
+        )
+        for _ in range(steps):
+            started.advance()
+        started.save()
+        return started.average.state_dict()
+
+    whole, early = run("whole", 4), run("killed", 2)
+    assert not torch.equal(whole["heat_head.1.bias"], early["heat_head.1.bias"])
+    torch.testing.assert_close(run("killed", 2), whole)
+
+
+def test_the_papers_backbone_trains_and_exports(cli, tmp_path, footage):
+    assert (
+        cli(
+            "train",
+            footage,
+            "--preset",
+            "centerline",
+            "--steps",
+            1,
+            *TINY,
+            "--out",
+            tmp_path / "run",
+        )[0]
+        == 0
+    )
+    assert (
+        cli("export", tmp_path / "run/checkpoint.safetensors", "--out", tmp_path / "dla.onnx")[0]
+        == 0
+    )
+    assert load_weights(tmp_path / "dla.safetensors")[0].stride == 4
+
+
+def test_the_papers_schedule_drops_tenfold_after_60_of_80_epochs(tmp_path):
+    recipe = Recipe(tmp_path, tmp_path, **PRESETS["centerline"] | {"steps": 8000})
+    assert [recipe.rate_at(step) for step in (5999, 6000)] == pytest.approx([3.125e-4, 3.125e-5])
+
+
+def test_torchrun_shares_a_run_between_two_processes(tmp_path, footage):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    torchrun = [
+        sys.executable,
+        "-m",
+        "torch.distributed.run",
+        "--nproc-per-node=2",
+        "--master-addr=127.0.0.1",
+        f"--master-port={port}",
+    ]
+    train = [
+        "-m",
+        "line_tracker_ros.cli",
+        "train",
+        footage,
+        "--steps",
+        "2",
+        *TINY,
+        "--out",
+        tmp_path / "run",
+    ]
+    subprocess.run(
+        [*torchrun, *train], check=True, timeout=300, env=os.environ | {"GLOO_SOCKET_IFNAME": "lo"}
+    )
+    header = load_weights(tmp_path / "run/checkpoint.safetensors")[1]
+    assert (header["step"], header["crops"]) == (2, 8)
