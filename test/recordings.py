@@ -47,7 +47,7 @@ def transform(number, parent, child, translation, rotation):
 
 
 def rgbd(frames):
-    """Colour, with the calibration, depth and TF of a robot that drives at 1 m/s, recorded later."""
+    """Colour, then the calibration, depth and TF, of a robot that drives at 1 m/s."""
     k = np.array([FOCAL, 0, 160, 0, FOCAL, 120, 0, 0, 1])
     yield 0, "/tf_static", transform(0, "base", "optical", [0, 0, 1], [-0.5, 0.5, -0.5, 0.5])
     for n in range(frames):

@@ -1,5 +1,4 @@
 import json
-import os
 import signal
 import subprocess
 import sys
@@ -40,7 +39,11 @@ def test_a_video_goes_to_every_kind_of_file(cli, tmp_path, blob_model):
         "track", video, "--model", blob_model, "--camera-info", tmp_path / "camera.yaml", *outs
     )
     assert (status, printed) == (0, "")
-    assert sorted(os.listdir(tmp_path / "new")) == ["out.MP4", "out.jsonl", "out.txt"]
+    assert sorted(path.name for path in (tmp_path / "new").iterdir()) == [
+        "out.MP4",
+        "out.jsonl",
+        "out.txt",
+    ]
     rows = np.loadtxt(tmp_path / "new/out.txt", delimiter=",")
     assert rows[-2:, :6] == pytest.approx(
         np.array([[12, 1, 42, 40, 30, 90], [12, 2, 248, 100, 40, 120]]), abs=1
@@ -108,9 +111,9 @@ def test_a_mistake_is_one_line_and_loses_nothing(
     cv2.imwrite("a.png", paint([]))
     (tmp_path / "old.txt").write_text("1,-1,0,0,5,5,1\n")
     (tmp_path / "link.txt").symlink_to("old.txt")
-    before = sorted(os.listdir())
+    before = sorted(tmp_path.iterdir())
     assert cause in refused(*words.split())
-    assert (sorted(os.listdir()), (tmp_path / "old.txt").read_text()) == (
+    assert (sorted(tmp_path.iterdir()), (tmp_path / "old.txt").read_text()) == (
         before,
         "1,-1,0,0,5,5,1\n",
     )

@@ -64,7 +64,9 @@ def run(arguments: Namespace) -> None:
     given = vars(arguments).copy()
     if (preset := given.pop("preset")) not in PRESETS:
         raise unknown_name("preset", preset, PRESETS)
-    recipe = Recipe(**PRESETS[preset] | ({"epochs": None} if "steps" in given else {}) | given)
+    if "steps" in given:
+        given.setdefault("epochs", None)
+    recipe = Recipe(**PRESETS[preset] | given)
     if recipe.crop % 32:
         raise UserError(f"--crop must be a multiple of 32, not {recipe.crop}")
     for module in ("torch", "safetensors", "huggingface_hub", "matplotlib"):

@@ -51,7 +51,7 @@ def decode(heads: Mapping[str, Array], classes: Ints, min_score: float) -> tuple
         detections.displacements = np.tile(cells + at["tracking"] - centers, 2)
     if "dep" in at:
         detections.ranges = np.exp(-np.clip(at["dep"][:, 0], -10, 10))
-    real = (boxes[:, 2:] > 0).all(axis=1)
+    real = boxes[:, 2:].min(axis=1) > 0
     return detections.take(real), kinds[real]
 
 
@@ -64,7 +64,7 @@ class CenterNetDetector(Detector):
         canvas, scale, shift = letterbox(image, size, 128 if fair else 0, centred=True)
         pixels = canvas.astype(np.float32) / 255
         pixels = pixels[..., ::-1] if fair else (pixels - _MEAN) / _STD
-        inputs = {"image": pixels.transpose(2, 0, 1)[None]}
+        inputs: dict[str, Array] = {"image": pixels.transpose(2, 0, 1)[None]}
         if not fair:
             prior = centertrack_prior(size, key_boxes * np.tile(scale, 2) + [*shift, 0, 0])
             inputs |= {"previous": (self._before or inputs)["image"], "prior": prior[None, None]}

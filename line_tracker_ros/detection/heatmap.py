@@ -10,7 +10,8 @@ _MIN_SIGMA = 0.55
 
 def peak_sigma(size: Floats) -> Floats:
     """Return the spread in x and y for boxes of `size` cells: upright, as people are."""
-    return np.maximum(size * _SIGMA_PER_SIDE, _MIN_SIGMA)
+    sigma: Floats = np.maximum(size * _SIGMA_PER_SIDE, _MIN_SIGMA)
+    return sigma
 
 
 def gaussian(shape: tuple[int, int], point: Floats, sigma: Floats) -> Floats:

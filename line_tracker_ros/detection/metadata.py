@@ -47,6 +47,7 @@ class ModelInfo:
             if stored["family"] not in FAMILIES:
                 raise ValueError(f"the family '{stored['family']}' is unknown")
             values = {f.name: stored[f.name] for f in fields(cls) if f.name in stored}
-            return cls(**{n: tuple(v) if isinstance(v, list) else v for n, v in values.items()})
+            values.update({n: tuple(v) for n, v in values.items() if isinstance(v, list)})
+            return cls(**values)
         except (KeyError, TypeError, ValueError, RecursionError) as error:
             raise UserError(f"cannot use the metadata of {path}: {first_line(error)}") from None

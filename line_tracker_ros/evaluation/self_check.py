@@ -12,6 +12,8 @@ from line_tracker_ros.detection import create_detector
 from line_tracker_ros.settings import Settings
 
 TOLERANCES = {"float": 2e-3, "half": 0.02, "int8": 0.1}
+_LEAST_SIZE = {"center": 0.05, "top": 0.05}
+"""For the other heads it is 1: a cell, beside which a small offset's error does not matter."""
 _RUNS = 5
 
 
@@ -28,7 +30,8 @@ class Trial:
 def relative_error(found: Mapping[str, Array], expected: Mapping[str, Array]) -> float:
     """Return the worst head's mean error, as a share of its mean size; NaN if one is not finite."""
     errors = [
-        np.abs(found[n] - e).mean() / max(np.abs(e).mean(), 0.05) for n, e in expected.items()
+        np.abs(found[name] - value).mean() / max(np.abs(value).mean(), _LEAST_SIZE.get(name, 1.0))
+        for name, value in expected.items()
     ]
     return float(np.max(errors))
 

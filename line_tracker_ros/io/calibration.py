@@ -4,7 +4,7 @@ import logging
 from pathlib import Path
 
 from line_tracker_ros.errors import FrameError, UserError
-from line_tracker_ros.io.yaml_files import read_entries
+from line_tracker_ros.io.yaml_files import Entry, read_entries
 from line_tracker_ros.spatial.camera import Camera
 
 _log = logging.getLogger(__name__)
@@ -12,7 +12,7 @@ _log = logging.getLogger(__name__)
 
 def read_camera(path: Path, rectified: bool = False) -> Camera | None:
     """Return the file's camera; one whose matrix is zeros is absent, with a warning."""
-    entries = {}
+    entries: dict[str, Entry] = {}
     for entry in read_entries(path):
         name = ".".join(entry.keys).lower().removesuffix(".data")
         if (first := entries.setdefault(name, entry)).value != entry.value:

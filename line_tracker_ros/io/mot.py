@@ -87,7 +87,7 @@ def read_labelled_boxes(path: Path) -> Floats:
     table = _read_boxes(path, Column(_ID_NAMES), [Column(_SCORE_NAMES, 1.0), _CLASS])
     ids = table.rows[:, 1]
     _drop(table, ~((ids >= 0) & (ids < 2**53) & (ids == np.rint(ids))), "the id is no whole number")
-    _drop(table, ~np.isfinite(table.rows[:, 2:7]).all(axis=1), "a number is not finite")
+    _drop(table, ~np.isfinite(table.rows[:, 2:7].sum(axis=1)), "a number is not finite")
     repeated = np.ones(len(table.rows), bool)
     repeated[np.unique(table.rows[:, :2], axis=0, return_index=True)[1]] = False
     _drop(table, repeated, "this id is already in this frame")

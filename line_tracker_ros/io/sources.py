@@ -34,7 +34,7 @@ def open_source(
     path = None if name is None else Path(name).expanduser()
     info = read_sequence_info(path) if path and path.is_dir() else None
     frame_rate = frame_rate or (info.frame_rate if info else None)
-    images = None
+    images: Source | None = None
     if path and info:
         folder, video = find_child(path, info.image_folder), find_child(path, "video.mp4")
         files = list_pictures(folder) if folder else []

@@ -2,9 +2,10 @@
 
 import math
 import re
+import unicodedata
 from array import array
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,8 @@ _MAX_LINE = 100_000
 _MAX_TITLE_LINES = 20
 _SEPARATORS = (";", "\t", "|", ",", None)
 _PUNCTUATION = re.compile(r"[^a-z0-9]")
-_QUOTES = "\"' \t\ufeff\xa0"
+_DECIMAL_COMMA = re.compile(r"[;\t| ]-?\d+,\d+[;\t| ]")
+_QUOTES = "\"' \t\ufeff"
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class NumberTable:
     """Each row's line, from 1."""
     header: list[str]
     """The name by which each column was found; empty without a header."""
-    faults: list[tuple[int, str]] = field(default_factory=list)
+    faults: list[tuple[int, str]]
 
 
 def _cells(line: str, separator: str | None) -> list[str]:
@@ -54,6 +56,10 @@ def _is_number(cell: str) -> bool:
     return True
 
 
+def _count(line: str, separator: str | None) -> int:
+    return sum(map(_is_number, _cells(line, separator)))
+
+
 def _find_header(line: str, columns: Sequence[Column]) -> tuple[list[int], list[str]] | None:
     """Return each column's place, or -1, and name, if this line names all that are needed."""
     for separator in _SEPARATORS:
@@ -66,63 +72,81 @@ def _find_header(line: str, columns: Sequence[Column]) -> tuple[list[int], list[
     return None
 
 
-def read_table(path: Path, columns: Sequence[Column]) -> NumberTable:
-    """Return the `columns`, in this order: found by their names in a header, else by place."""
-    needed = max(i + 1 for i, column in enumerate(columns) if column.default is None)
-    places, header = list(range(len(columns))), list[str]()
-    values, numbers, faults = array("d"), array("q"), list[tuple[int, str]]()
-    separator: str | None = None
-    titles: list[tuple[int, str]] = []
-    started = False
-    for number, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1):
+class _Layout:
+    """What the first row of numbers says about all of them."""
+
+    def __init__(
+        self, line: str, places: Sequence[int], columns: Sequence[Column], text: str
+    ) -> None:
+        self._places, self._columns = places, columns
+        self._separator = max(_SEPARATORS, key=lambda separator: _count(line, separator))
+        self._width = len(_cells(line, self._separator))
+        self._decimal_comma = self._separator != "," and bool(_DECIMAL_COMMA.search(text, 0, 2**20))
+
+    def read(self, line: str) -> list[float]:
+        """Return a line's values, or raise with what is wrong with it."""
+        cells = _cells(line, self._separator)
+        if len(cells) == 1:
+            cells = _cells(line, max(_SEPARATORS, key=lambda separator: _count(line, separator)))
+        elif self._decimal_comma and "." in line:
+            raise ValueError("it has a point, in a file with decimal commas")
+        elif 0 < len(cells) - self._width < 3 and cells[-1] and self._separator == ",":
+            raise ValueError(
+                f"it has {len(cells)} columns, not {self._width}; a comma in a number?"
+            )
+        row = []
+        for place, column in zip(self._places, self._columns, strict=True):
+            cell = cells[place] if 0 <= place < len(cells) else ""
+            if cell and _is_number(cell):
+                row.append(float(cell))
+            elif column.default is not None and (not cell or math.isnan(column.default)):
+                row.append(column.default)
+            else:
+                problem = f"'{cell:.20}' is not a number" if cell else "is missing"
+                raise ValueError(f"the {column.names[0]} {problem}")
+        return row
+
+
+def _lines(path: Path, text: str) -> Iterator[tuple[int, str]]:
+    for number, line in enumerate(text.split("\n"), 1):
         if len(line) > _MAX_LINE:
             raise UserError(f"{path}, line {number}: longer than {_MAX_LINE} characters")
-        if not line.strip(_QUOTES + ",;|"):
-            continue
-        if not started:
-            counts = [sum(map(_is_number, _cells(line, s))) for s in _SEPARATORS]
-            started = max(counts) >= needed - 1 and not line.lstrip().startswith("#")
-            if not started:
-                if named := _find_header(line, columns):
-                    places, header = named
-                elif not line.lstrip().startswith("#"):
-                    titles.append((number, line))
-                if len(titles) > _MAX_TITLE_LINES:
-                    break
-                continue
-            separator = _SEPARATORS[counts.index(max(counts))]
-        if line.lstrip().startswith("#"):
-            continue
-        try:
-            values.extend(_row(line, separator, places, columns))
-            numbers.append(number)
-        except ValueError as error:
-            if not _find_header(line, columns):
-                faults.append((number, str(error)))
-    if not started and titles and not header:
+        if line.strip(_QUOTES + ",;|") and not line.startswith("```"):
+            yield number, line.strip(" ")
+
+
+def read_table(path: Path, columns: Sequence[Column]) -> NumberTable:
+    """Return the `columns`, in this order: found by their names in a header, else by place."""
+    text = unicodedata.normalize("NFKC", read_text(path, MAX_BYTES)).replace("\u2212", "-")
+    needed = max(i + 1 for i, column in enumerate(columns) if column.default is None)
+    places, header = list(range(len(columns))), list[str]()
+    values, numbers = array("d"), array("q")
+    faults, titles, layout = list[tuple[int, str]](), list[int](), None
+    for number, line in _lines(path, text):
+        comment = line.startswith("#")
+        if (
+            layout is None
+            and not comment
+            and max(_count(line, s) for s in _SEPARATORS) >= needed - 1
+        ):
+            layout = _Layout(line, places, columns, text)
+        if layout and not comment:
+            try:
+                values.extend(layout.read(line))
+                numbers.append(number)
+            except ValueError as error:
+                if not _find_header(line, columns):
+                    faults.append((number, str(error)))
+        elif layout is None and (named := _find_header(line, columns)):
+            places, header = named
+        elif not comment:
+            titles.append(number)
+            if _is_number(re.split(r"[,;|\s]", line)[0]):
+                faults.append((number, "it has too few numbers"))
+            if len(titles) > _MAX_TITLE_LINES:
+                break
+    if layout is None and titles and (not header or len(titles) > _MAX_TITLE_LINES):
         expected = ", ".join(column.names[0] for column in columns[:needed])
-        raise UserError(f"{path}, line {titles[0][0]}: expected numbers for {expected}")
-    faults += [
-        (n, "too few numbers") for n, line in titles if _is_number(re.split(r"[,;|\s]", line)[0])
-    ]
+        raise UserError(f"{path}, line {titles[0]}: expected numbers for {expected}")
     rows = np.array(values).reshape(-1, len(columns))
-    return NumberTable(rows, np.array(numbers, np.int64), header, sorted(faults))
-
-
-def _row(
-    line: str, separator: str | None, places: Sequence[int], columns: Sequence[Column]
-) -> list[float]:
-    cells = _cells(line, separator)
-    if len(cells) == 1:
-        cells = max((_cells(line, s) for s in _SEPARATORS), key=lambda c: sum(map(_is_number, c)))
-    row = []
-    for place, column in zip(places, columns, strict=True):
-        cell = cells[place] if 0 <= place < len(cells) else ""
-        if cell and _is_number(cell):
-            row.append(float(cell))
-        elif column.default is not None and (not cell or math.isnan(column.default)):
-            row.append(column.default)
-        else:
-            problem = f"'{cell:.20}' is not a number" if cell else "is missing"
-            raise ValueError(f"the {column.names[0]} {problem}")
-    return row
+    return NumberTable(rows, np.array(numbers, np.int64), header, faults)

@@ -28,7 +28,7 @@ class Entry:
 def read_entries(path: Path) -> list[Entry]:
     """Return the leaves of the file's first document that has any. Tags are ignored."""
     text = _OPENCV_DIRECTIVE.sub("#", read_text(path, MAX_BYTES))
-    text = "\n".join(line.rstrip() for line in text.split("\n"))
+    text = "\n".join(line.replace("\xa0", " ").rstrip() for line in text.split("\n"))
     try:
         _check_extent(text, path)
         roots = [root for root in yaml.compose_all(text, yaml.SafeLoader) if root.value]

@@ -20,7 +20,7 @@ from line_tracker_ros.io.messages import header_message
 from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.ros.images import camera_info_message, image_message
 from line_tracker_ros.ros.processes import node_process
-from line_tracker_ros.ros.runtime import make, message_class
+from line_tracker_ros.ros.runtime import make, message_class, ros_session
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.spatial.camera import Camera
 
@@ -83,19 +83,17 @@ def _rig(settings: Settings, first: Image) -> Iterator[_Rig]:
     """A namespace of its own keeps the benchmark apart from a robot's topics."""
     namespace = f"/line_tracker_bench_{os.getpid()}"
     values = {name: value for name, value in settings.values().items() if value != ""}
-    rclpy.init(args=[], signal_handler_options=rclpy.signals.SignalHandlerOptions.NO)
-    try:
-        with node_process(
-            "tracker_node", values | {"node.stall_time": 3600.0}, {"__ns": namespace}
-        ) as process:
-            rig = _Rig(rclpy.create_node("bench", namespace=namespace), process)
-            while rig.send(image_message(first, _header(0)), 0.5) is None:
-                if process.poll() is not None:
-                    raise UserError("the node did not start; its message is above")
-            rig.wait(lambda: False, 1.0)
-            yield rig
-    finally:
-        rclpy.try_shutdown()
+    values["node.stall_time"] = 3600.0
+    with ros_session([]), node_process("tracker_node", values, {"__ns": namespace}) as process:
+        rig = _Rig(rclpy.create_node("bench", namespace=namespace), process)
+        info = camera_info_message(Camera.nominal(first.shape[1::-1]), _header(0))
+        while not rig.infos.get_subscription_count() and process.poll() is None:
+            rig.wait(lambda: False, 0.2)
+        rig.wait(lambda: False, 1.0)
+        rig.infos.publish(info)
+        if not any(rig.send(image_message(first, _header(0)), 10) for _ in range(60)):
+            raise UserError("the node did not start; its message is above")
+        yield rig
 
 
 def _header(stamp: float) -> Any:
@@ -114,14 +112,16 @@ def overhead(frames: Iterable[Frame], settings: Settings, count: int) -> dict[st
     """
     pictures, pipeline = _pictures(frames, count, (640, 480)), Pipeline(settings)
     pipeline.process(pictures[0], 0)
-    bare, trips, start = [], [], time.time()
+    bare, trips, start, camera = [], [], time.time(), Camera.nominal((640, 480))
     with _rig(settings, pictures[0]) as rig:
         for number, picture in enumerate(pictures):
             stamp = start + number * _PERIOD
             if (trip := rig.send(image_message(picture, _header(stamp)))) is None:
                 raise UserError(f"the node did not answer frame {number + 1}")
             trips.append(1000 * trip)
-            bare.append(1000 * sum(pipeline.run(Frame(picture, stamp)).timings.values()))
+            bare.append(
+                1000 * sum(pipeline.run(Frame(picture, stamp, camera=camera)).timings.values())
+            )
         rig.wait(lambda: False, 1.5)
         return {
             "bare pipeline, median": float(np.median(bare)),

@@ -138,7 +138,7 @@ class Inputs:
         if hasattr(message, "detections"):
             detections, images = vision.detections_of(message), list(self._images)
             picture = nearest_message(images, stamp, 0.1) if with_image else None
-            if images and getattr(images[-1], "width", 0) and images[-1].height:
+            if images and hasattr(images[-1], "width") and images[-1].width * images[-1].height:
                 size = images[-1].width, images[-1].height
         try:
             image = None if picture is None else decode_with(decoder, picture)

@@ -35,7 +35,8 @@ class TrackerNode(LifecycleNode):  # type: ignore[misc]
     """`options` are those of any rclpy node. Call `start`, or drive the lifecycle yourself."""
 
     def __init__(self, **options: Any) -> None:
-        super().__init__(options.pop("node_name", NODE_NAME), **options)
+        name = options.pop("node_name", NODE_NAME)
+        super().__init__(name, allow_undeclared_parameters=True, **options)
         log_through(self)
         self._pipeline: Pipeline | None = None
         self._worker: Worker | None = None

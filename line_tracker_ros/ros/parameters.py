@@ -14,7 +14,7 @@ from rcl_interfaces.msg import (
 from rclpy.parameter import Parameter
 
 from line_tracker_ros.errors import UserError, unknown_name
-from line_tracker_ros.schema import Spec, Value
+from line_tracker_ros.schema import Spec, Value, find_spec
 
 _log = logging.getLogger(__name__)
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
@@ -43,6 +43,7 @@ def declare_parameters(
     """Declare the settings and return their values at the start.
 
     Later changes go to `accept` once they are checked; it refuses by raising a `UserError`.
+    The node must allow undeclared parameters, or rclpy refuses a misspelt one without naming it.
     """
     given = {name: p.value for name, p in node._parameter_overrides.items()}
     groups = tuple({name.partition(".")[0] + "." for name in specs if "." in name})
@@ -61,14 +62,9 @@ def declare_parameters(
         node.declare_parameter(name, values[name], _descriptor(spec), ignore_override=True)
 
     def on_set(parameters: list[Any]) -> Any:
+        ours = [p for p in parameters if not p.name.startswith(_ROS_OWN)]
         try:
-            accept(
-                {
-                    p.name: specs[p.name].check(p.name, p.value)
-                    for p in parameters
-                    if p.name in specs
-                }
-            )
+            accept({p.name: find_spec(specs, p.name).check(p.name, p.value) for p in ours})
         except UserError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)

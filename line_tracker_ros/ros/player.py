@@ -44,7 +44,7 @@ class PlayerNode(Node):  # type: ignore[misc]
     """A bag keeps its stamps and drives `/clock`; other footage is stamped from the present."""
 
     def __init__(self, **options: Any) -> None:
-        super().__init__("player", **options)
+        super().__init__("player", allow_undeclared_parameters=True, **options)
         log_through(self)
         values: dict[str, Any] = declare_parameters(self, PLAYER_SPECS, _refuse)
         self._settings = settings = PlayerSettings(**values)

@@ -2,26 +2,49 @@
 
 import importlib
 import logging
+import os
+import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
+from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 import rclpy
 import rclpy.logging
+from ament_index_python.packages import get_package_share_directory
 from rclpy.signals import SignalHandlerOptions
 
 from line_tracker_ros.errors import UserError, first_line
 
 _PACKAGE_LOG = logging.getLogger("line_tracker_ros")
+_PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
+_ROOM = 2**28
+
+
+def _make_room_for_frames() -> None:
+    """Use `config/fastdds.xml`, unless the user has a profile or shared memory is scarce."""
+    if any(map(os.environ.get, _PROFILE_VARIABLES)):
+        return
+    with suppress(OSError, LookupError, metadata.PackageNotFoundError):
+        profile = Path(get_package_share_directory("line_tracker_ros"), "config", "fastdds.xml")
+        if shutil.disk_usage("/dev/shm").free > _ROOM:
+            # Kilted, whose rclpy is 9, renamed the variable, and objects if both are set.
+            renamed = int(metadata.version("rclpy").partition(".")[0]) >= 9
+            os.environ[_PROFILE_VARIABLES[renamed]] = str(profile)
 
 
 @contextmanager
-def ros_session() -> Iterator[None]:
-    """Run rclpy with the command line's arguments. Signals stay with the launcher."""
+def ros_session(arguments: list[str] | None = None) -> Iterator[None]:
+    """Run rclpy with `arguments`, or the command line's. It gets no signals."""
+    _make_room_for_frames()
     try:
-        rclpy.init(args=sys.argv, signal_handler_options=SignalHandlerOptions.NO)
+        rclpy.init(
+            args=sys.argv if arguments is None else arguments,
+            signal_handler_options=SignalHandlerOptions.NO,
+        )
     except Exception as error:  # rclpy's errors have no common base.
         raise UserError(f"wrong ROS arguments: {first_line(error).partition(', at ')[0]}") from None
     try:

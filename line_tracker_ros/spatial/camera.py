@@ -87,7 +87,8 @@ class Camera:
             flat = (pixels - self.matrix[:2, 2]) / self.matrix.diagonal()[:2]
         else:
             undistort = cv2.fisheye.undistortPoints if self.fisheye else cv2.undistortPoints
-            flat = undistort(pixels[:, None].astype(float), self.matrix, self.distortion)[:, 0]
+            points = undistort(pixels[:, None].astype(float), self.matrix, self.distortion)
+            flat = np.asarray(points, float)[:, 0]
         return np.column_stack([flat, np.ones(len(flat))])
 
     def rotation_warp(self, rotation: Floats) -> Floats:

@@ -61,6 +61,7 @@ def _background(size: Floats, corners: Floats) -> Floats:
     """Return a grid of points that keeps clear of the people."""
     axes = [np.arange(_SPACING / 2, side, _SPACING, dtype=np.float32) for side in size]
     grid = np.stack(np.meshgrid(*axes), -1).reshape(-1, 1, 2)
-    covered = ((grid > corners[:, :2] - 4) & (grid < corners[:, 2:] + 4)).all(axis=2).any(axis=1)
+    within = (grid > corners[:, :2] - 4) & (grid < corners[:, 2:] + 4)
+    covered = (within[..., 0] & within[..., 1]).any(axis=1)
     points: Floats = grid[~covered, 0]
     return points

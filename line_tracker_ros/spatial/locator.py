@@ -124,7 +124,7 @@ class Locator:
             sensed = ranges.depth_ranges(depth, tracks.boxes, camera.size, expected)
         learned = unknown if network_ranges is None else network_ranges * camera.matrix[1, 1]
         ground = ranges.ground_ranges(bodies, up, floor) if floor > 0 else (unknown, unknown)
-        self._measure(people, tracks, bodies, (sensed, learned, *ground), pose, fixed)
+        self._measure(people, tracks, bodies, (sensed, learned, ground[0], ground[1]), pose, fixed)
         located = self._report(people, pose[:3, 3], level, fixed)
         for name, values in vars(people).items():
             getattr(self._people, name)[rows] = values
@@ -180,7 +180,12 @@ class Locator:
         prior_sigma = np.hypot(people.height_sigmas, cut * _CUT_SIGMA)
         # Near the horizon the floor says little, so it is weighed against the height. A range
         # that would make the person a giant or a doll means that they are not on the floor.
-        on_floor = np.abs(np.log(ground / prior)) < 0.7 + cut
+        mismatch = np.abs(np.log(ground / prior))
+        on_floor = mismatch < 0.7 + cut
+        # Where the floor rules the usual height out, this is a child or someone sitting.
+        prior_sigma = np.where(
+            on_floor, np.fmax(prior_sigma, mismatch - 2 * ground_sigma), prior_sigma
+        )
         share = np.where(on_floor, prior_sigma**2 / (prior_sigma**2 + ground_sigma**2), 0)
         distance = prior + share * np.where(on_floor, ground - prior, 0)
         sigma = prior_sigma * np.sqrt(1 - share)

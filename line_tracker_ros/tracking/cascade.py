@@ -142,10 +142,7 @@ class Cascade(Tracker):
         """What most tracks miss their detections by, in a loose first match, is camera motion."""
         means = self._lines.means
         errors = offers.states.take(columns, axis=0) - means.take(rows, axis=0)
-        gains = (
-            _LOOSE_DISTANCE
-            - np.abs(errors).dot(_LINE_PARTS) / self._lines.heights[:, 0][rows]
-        )
+        gains = _LOOSE_DISTANCE - np.abs(errors).dot(_LINE_PARTS) / self._lines.heights[:, 0][rows]
         gains *= (self._people.unseen == 0)[rows]
         gains *= (offers.shares >= self.settings.cascade.high_score)[columns]
         if (count := len(chosen := match_optimally(rows, columns, gains))) > 1:
@@ -232,7 +229,7 @@ class Cascade(Tracker):
         if np.count_nonzero(people.ids) < len(people.ids):
             ready = (people.ids == 0) & (people.unseen == 0)
             ready &= people.evidence >= self.settings.cascade.confirm_evidence
-            people.ids[ready] = self._new_ids(np.count_nonzero(ready))
+            people.ids[ready] = self._new_ids(int(np.count_nonzero(ready)))
 
     def _judge_unseen(
         self, boxes: Floats, size: tuple[int, int] | None, offers: _Offers, pairs: tuple[Ints, Ints]

@@ -18,7 +18,7 @@ DEFAULT_LABEL = "person"
 _MAX_PIXEL = 1e6
 _LEAST_BOX = np.array([-_MAX_PIXEL, -_MAX_PIXEL, 1e-3, 1e-3])
 _FOUR_TRUES = 0x01010101
-"""Comparing a row's four bytes at once is several times faster than `all` along so short an axis."""
+"""Comparing a row's four bytes at once is much faster than `all` along so short an axis."""
 
 
 def usable_rows(boxes: Floats, scores: Floats) -> Mask:

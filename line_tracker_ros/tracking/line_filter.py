@@ -71,15 +71,18 @@ class LineFilter:
 
     def measure(self, boxes: Floats) -> Floats:
         """Return the states of boxes."""
-        return boxes.dot(self._to_states)
+        states: Floats = boxes.dot(self._to_states)
+        return states
 
     def boxes(self, states: Floats) -> Floats:
         """Return the boxes of states."""
-        return np.maximum(states.dot(self._to_boxes), _LEAST_BOX)
+        boxes: Floats = np.maximum(states.dot(self._to_boxes), _LEAST_BOX)
+        return boxes
 
     def line_velocities(self, lines: Lines) -> Floats:
         """Return (n, 3): the velocities of the key lines' centres and lengths."""
-        return lines.velocities.dot(self._to_lines)
+        velocities: Floats = lines.velocities.dot(self._to_lines)
+        return velocities
 
     @staticmethod
     def box_noise(scores: Floats, scale: float) -> Floats:

@@ -65,10 +65,12 @@ def export(job: Export) -> dict[str, float]:
         if is_linenet:
             network, info = _finish_linenet(job, info, staged.with_suffix(".safetensors"), figures)
         example = _example(info, (320, 192), job.photos)
-        graph = _trace(network, info, example, free=is_linenet)
+        # With the normalisations folded in, the filters would no longer be exact in half precision.
+        graph = _trace(network, info, example, fold=not is_linenet)
         graphs = {"float": _halve_weights(graph) if is_linenet else graph}
         if job.int8:
             _log.info("calibrating INT8")
+            graph = _trace(network, info, example, fold=True)
             graphs["int8"] = quantise(graph, network, list(_calibration(network, info, job)))
         example = _example(info, (448, 256), job.photos)
         expected = session_of(network)(example)
@@ -119,8 +121,9 @@ def _example(info: ModelInfo, size: tuple[int, int], photos: list[Photo]) -> dic
 
 
 def _trace(
-    network: nn.Module, info: ModelInfo, example: dict[str, Array], *, free: bool
+    network: nn.Module, info: ModelInfo, example: dict[str, Array], *, fold: bool
 ) -> onnx.ModelProto:
+    free = info.free_size
     outputs, file = [*info.heads, *(["memory"] if free else [])], io.BytesIO()
     axes = {name: {2: "rows", 3: "columns"} for name in (*example, *outputs)}
     with warnings.catch_warnings(), torch.no_grad():
@@ -133,6 +136,7 @@ def _trace(
             output_names=outputs,
             dynamic_axes=axes | {"image": {1: "height", 2: "width"}} if free else None,
             opset_version=_OPSET,
+            do_constant_folding=fold,
             dynamo=False,
         )
     return onnx.load_model_from_string(file.getvalue())

@@ -106,7 +106,8 @@ class Mosaics:
         if anchor is None:
             zoom, focus = rng.uniform(0.6, 1.8), rng.random(2) * source
         else:
-            wanted = np.exp(rng.uniform(np.log(_MIN_PERSON_HEIGHT), np.log(1.2 * height)))
+            tallest = max(1.2 * height, _MIN_PERSON_HEIGHT)
+            wanted = np.exp(rng.uniform(np.log(_MIN_PERSON_HEIGHT), np.log(tallest)))
             zoom = min(wanted / (anchor[3] - anchor[1]), _MAX_ZOOM)
             focus = (anchor[:2] + anchor[2:]) / 2
         zoom = max(zoom, 0.9 * float((tile / source / stretch).max()))
@@ -127,7 +128,8 @@ class Mosaics:
 
         def place(boxes: Floats) -> Floats:
             boxes = boxes * np.tile(scale, 2) - np.tile(origin, 2)
-            return boxes[:, _MIRRORED] * [-1, 1, -1, 1] + [width, 0, width, 0] if flipped else boxes
+            mirrored: Floats = boxes[:, _MIRRORED] * [-1, 1, -1, 1] + [width, 0, width, 0]
+            return mirrored if flipped else boxes
 
         boxes = place(photo.people)
         open_sides = np.hstack([photo.people[:, :2] < 3, photo.people[:, 2:] > source - 3])

@@ -50,7 +50,7 @@ def pretrained_resnet() -> ResNet:
 
 
 def _run(module: nn.Module, x: Tensor) -> Tensor:
-    return torch.cat([module(part) for part in x.split(16)])
+    return torch.cat([module(part) for part in torch.split(x, 16)])
 
 
 def _select(activations: Tensor, count: int) -> Tensor:
@@ -101,7 +101,7 @@ def _fit_block(narrow: Block, wide: Block, x: Tensor, wide_x: Tensor, kept: Tens
 def prune_into(narrow: ResNet, wide: ResNet, images: Tensor) -> None:
     """Fill `narrow` so that it imitates `wide` on normalised `images`."""
     narrow.eval()
-    x = wide_x = torch.cat([wide.enter(part) for part in images.split(16)])
+    x = wide_x = torch.cat([wide.enter(part) for part in torch.split(images, 16)])
     for stage, wide_stage in zip(narrow.stages, wide.stages, strict=True):
         blocks, wide_blocks = (
             [block for block in s.children() if isinstance(block, Block)]

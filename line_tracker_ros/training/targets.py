@@ -28,7 +28,8 @@ def corrupt_prior(rng: Generator, boxes: Floats) -> Floats:
     both = np.concatenate([kept, false])
     spread = np.repeat([_JITTER, 0.8], [len(kept), len(false)])[:, None]
     shift = rng.normal(size=(len(both), 2)) * spread * (both[:, 2:] - both[:, :2])
-    return both + np.tile(shift, 2)
+    corrupted: Floats = both + np.tile(shift, 2)
+    return corrupted
 
 
 def make_targets(crop: Crop, before: Floats, stride: int) -> dict[str, Array]:

@@ -41,7 +41,7 @@ class Team:
             flat = torch.cat([gradient.flatten() for gradient in gradients]) / self.size
             distributed.all_reduce(flat)
             for gradient, mean in zip(
-                gradients, flat.split([g.numel() for g in gradients]), strict=True
+                gradients, torch.split(flat, [g.numel() for g in gradients]), strict=True
             ):
                 gradient.copy_(mean.view(gradient.shape))
 

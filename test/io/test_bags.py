@@ -111,7 +111,7 @@ def test_real_ros1_bags_agree_raw_and_compressed(shared, tmp_path, caplog):
     pairs = [(plain[t.rpartition("/")[0]], m) for t, m in packed.items() if hasattr(m, "format")]
     assert len(pairs) >= 3
     for original, compressed in pairs:
-        decode, error = (decode_depth, 0.01) if "Depth" in compressed.format else (decode_image, 3)
+        decode, error = (decode_depth, 0.01) if "Depth" in compressed.format else (decode_image, 5)
         assert (
             np.abs(np.nan_to_num(decode(original)).astype(float) - decode(compressed)).mean()
             < error

@@ -100,6 +100,8 @@ BOMB = "a: &a {x: 1, y: 1}\n" + "".join(
         (DetectionFile, b"\x89PNG\r\n\0\0\0", "not a text file"),
         (read_labelled_boxes, ROWS + "2,7,0,0,5,5\n", "line 3: this id is already in this frame"),
         (read_labelled_boxes, ROWS + "3,7,0,x,5,5\n", "line 3: the top 'x' is not a number"),
+        (read_labelled_boxes, ROWS + "3,7,1,100,0,5,5,1,1,1\n", "line 3: it has 10 columns, not 9"),
+        (read_labelled_boxes, "1;7;1,5;0;5;5\n2;7;1.100;0;5;5", "line 2: .*decimal commas"),
         (read_params, params("cascade.max_lots: 2"), "line 3: .*did you mean 'cascade.max_lost'"),
         (
             read_params,
@@ -131,7 +133,8 @@ def test_a_wrong_frame_rate_names_its_line(saved):
 
 
 def test_the_nodes_own_section_wins_and_other_nodes_are_skipped(saved):
-    text = "/left/line_tracker:\n  ros__parameters: {tracker: cbox}\nplanner:\n  ros__parameters: {x: 1}\n"
+    text = "/left/line_tracker:\n  ros__parameters: {tracker: cbox}\n"
+    text += "planner:\n  ros__parameters: {x: 1}\n"
     path = saved(text + params("tracker: cpoint\n    use_sim_time: true"))
     assert read_params(path, "left") == {"tracker": "cbox", "use_sim_time": True}
     assert read_params(path, "right")["tracker"] == "cpoint"

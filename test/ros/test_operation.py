@@ -26,7 +26,7 @@ def test_parameters_change_live_or_are_refused_by_name(rig):
         ("cascade.max_lost", 99.0, "cascade.max_lost"),
         ("cascade.max_lost", 99, "from 0 to 60"),
         ("cascade.coasting", "al", "did you mean 'all'"),
-        ("cascade.max_lots", 1.0, "cascade.max_lots"),
+        ("cascade.max_lots", 1.0, "'cascade.max_lots'; did you mean"),
         ("tracker", "cline", "clean up the node first"),
     ]:
         result = rig.set(name, value)

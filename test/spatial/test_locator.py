@@ -84,7 +84,7 @@ def test_the_floor_finds_a_child_whom_the_prior_puts_too_far():
     by_prior = see(pipeline(camera_pitch=25), [box]).located
     assert on_floor.sources.tolist() == [RangeSource.GROUND_PLANE]
     truth = np.hypot(4, 2.5 - 0.6)
-    assert np.linalg.norm(on_floor.positions[0]) == pytest.approx(truth, rel=0.12)
+    assert np.linalg.norm(on_floor.positions[0]) == pytest.approx(truth, rel=0.03)
     assert np.linalg.norm(by_prior.positions[0]) > 1.35 * truth
 
 

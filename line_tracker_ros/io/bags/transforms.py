@@ -64,6 +64,6 @@ class TransformTree:
             return None
         (start, t0, q0), (end, t1, q1) = samples[after - 1 : after + 1]
         share, sign = (time - start) / (end - start), 1 if q0 @ q1 >= 0 else -1
-        angle = max(float(np.arccos(min(abs(q0 @ q1), 1))), 1e-6)
+        angle = max(float(np.arccos(min(abs(float(q0 @ q1)), 1.0))), 1e-6)
         rotation = np.sin((1 - share) * angle) * q0 + np.sin(share * angle) * sign * q1
         return pose_matrix(t0 + share * (t1 - t0), rotation / np.sin(angle))
