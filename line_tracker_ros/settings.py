@@ -74,7 +74,7 @@ class CascadeSettings:
     high_score: float = setting(0.65, "Detections above it are matched first.", _SHARE)
     low_score: float = setting(0.1, "Detections below it are never used.", _SHARE)
     confirm_evidence: float = setting(
-        0.3,
+        0.5,
         "A track is published once its detections add up to this; more resists clutter.",
         (0, 10),
     )

@@ -86,6 +86,7 @@ step_build() {
     { command -v c++ && command -v make; } >/dev/null || apt_install g++ make
     [ -f "$headers/Python.h" ] || apt_install python3-dev
     command -v cmake >/dev/null || pip_install 'cmake<4'
+    python -c 'import colcon_ros' 2>/dev/null || pip_install colcon-ros
     # CMake refuses include folders inside its source folder, so it gets one without .env/ in it.
     rm -rf "$ENVIRONMENT"/{source,build,install}
     mkdir "$ENVIRONMENT/source"

@@ -28,7 +28,7 @@ _CAMERA_DOUBT = 2.6
 _TAILS = 2.2
 _PART_COSTS = np.array([1.3, 2.1, 2.0, 0.9])
 _SPREAD_COST, _OVERLAP_COST, _SCORE_COST, _TENTATIVE_COST = 0.84, 4.7, 2.4, 3.2
-_NEUTRAL_SCORE, _DUPLICATE_DOUBT = 0.42, 0.57
+_NEUTRAL_SCORE, _DUPLICATE_DOUBT, _MAX_GRACE = 0.42, 0.57, 0.25
 _TENTATIVE_TIME = 0.045
 _ODDS_OF_AGE, _ODDS_OF_SPREAD, _ODDS_OF_HIDING = 0.33, 4.5, 0.75
 _SCORE_MEMORY = 0.4
@@ -89,7 +89,7 @@ class Cascade(Tracker):
             self._follow_tracks(offers, rows, columns)
         matches = self._match(offers, rows, columns)
         boxes = self._update(offers, matches, dt)
-        boxes, matches = self._start_tracks(offers, matches, boxes)
+        boxes, matches = self._start_tracks(offers, matches, boxes, dt)
         self._confirm()
         gone, shown = self._judge_unseen(boxes, step.image_size, offers, (rows, columns))
         tracks = self._report(detections, shown, boxes, matches, carried)
@@ -198,7 +198,9 @@ class Cascade(Tracker):
         # The filter is made for predicting; the best box lies between it and a sure detection.
         return self._filter.boxes(lines.means + (states - lines.means) * (0.5 * trust))
 
-    def _start_tracks(self, offers: _Offers, matches: Ints, boxes: Floats) -> tuple[Floats, Ints]:
+    def _start_tracks(
+        self, offers: _Offers, matches: Ints, boxes: Floats, dt: float
+    ) -> tuple[Floats, Ints]:
         """Start a track on each sure detection that is left. One on top of a track is suspect."""
         unclaimed = offers.shares >= self.settings.cascade.start_score
         unclaimed[matches[matches >= 0]] = False
@@ -210,9 +212,10 @@ class Cascade(Tracker):
         rows, others = nearby(centers_of(born), born[:, 2:].max(axis=1), centers_of(boxes))
         alike = labels[rows] == self._people.labels[others]
         np.maximum.at(duplicate, rows, ious(born[rows], boxes[others]) * alike)
-        # Whoever is there as the stream begins had no chance to gather evidence.
-        grace = self.settings.cascade.confirm_evidence if first_frame else 0
-        evidence = shares - _NEUTRAL_SCORE - _DUPLICATE_DOUBT * duplicate + min(grace, 0.3)
+        # The longer the wait for a second detection, the more the first counts. Whoever is there
+        # as the stream begins had no chance to gather evidence at all.
+        grace = _MAX_GRACE if first_frame else min(dt, _MAX_GRACE)
+        evidence = shares - _NEUTRAL_SCORE - _DUPLICATE_DOUBT * duplicate + grace
         scores, ids, times = (
             offers.detections.scores[new],
             np.zeros_like(new),

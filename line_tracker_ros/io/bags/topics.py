@@ -73,7 +73,8 @@ def find_topics(bag: Bag, wanted: str | None) -> CameraTopics:
     if not images:
         raise UserError(f"{bag.path} has no camera image topic; its topics: {listing}")
     if len(images) > 1:
-        raise UserError(f"{bag.path} has several image topics; choose one with --topic: {listing}")
+        cure = "choose one with image_topic:= in a launch, or --topic"
+        raise UserError(f"{bag.path} has several image topics; {cure}: {listing}")
     image = images[0]
     frame, folder = peeked[image][1], _base(image).rpartition("/")[0]
     infos = [
