@@ -5,8 +5,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-Floats: TypeAlias = NDArray[np.floating[Any]]
-Ints: TypeAlias = NDArray[np.integer[Any]]
+# Quoted, since the scalar types of NumPy 1.21, which JetPack 6 has, take no subscript.
+Floats: TypeAlias = NDArray["np.floating[Any]"]
+Ints: TypeAlias = NDArray["np.integer[Any]"]
 Mask: TypeAlias = NDArray[np.bool_]
 Array: TypeAlias = NDArray[Any]
 Image: TypeAlias = NDArray[Any]
