@@ -21,6 +21,11 @@ def test_the_wheel_alone_tracks_a_video_into_a_bag(tmp_path):
     video = write_video(tmp_path / "a.mp4", [street(n) for n in range(3)])
     track = [sys.executable, "-m", "line_tracker_ros.cli", "track", video]
     path = {"PYTHONPATH": os.pathsep.join(["installed", *(p for p in sys.path if p != str(ROOT))])}
-    subprocess.run([*track, "--out", "a.jsonl", "--out", "a.mcap"], check=True, cwd=tmp_path, env=os.environ | path)
+    subprocess.run(
+        [*track, "--out", "a.jsonl", "--out", "a.mcap"],
+        check=True,
+        cwd=tmp_path,
+        env=os.environ | path,
+    )
     assert len(read_jsonl(tmp_path / "a.jsonl")[-1]["tracks"]) >= 2
     assert b"float64 velocity_length" in (tmp_path / "a.mcap").read_bytes()

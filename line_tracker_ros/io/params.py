@@ -72,7 +72,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Value]:
         if not equals:
             raise UserError(f"'{assignment}' is not NAME=VALUE")
         name = name.strip().rstrip(":")
-        values[name] = _checked(name, Entry((), text, False, 0))
+        values[name] = _checked(name, Entry((), text, 0))
     return values
 
 

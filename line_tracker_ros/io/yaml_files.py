@@ -21,7 +21,6 @@ class Entry:
 
     keys: tuple[str, ...]
     value: str | list[str]
-    quoted: bool
     line: int
 
 
@@ -86,7 +85,7 @@ class _Flattener:
                 own += self.leaves(node, (*keys, name), depth + 1)
             else:
                 value = node.value if node.id == "scalar" else self._items(node, depth + 1)
-                own.append(Entry((*keys, name), value, bool(getattr(node, "style", None)), line))
+                own.append(Entry((*keys, name), value, line))
         taken = {entry.keys for entry in own}
         return own + [entry for entry in merged if entry.keys not in taken]
 

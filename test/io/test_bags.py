@@ -1,3 +1,4 @@
+import cv2
 import numpy as np
 import pytest
 from recordings import START, STEP, image, rgbd, transform, write_bag
@@ -5,7 +6,10 @@ from rosbags.highlevel import AnyReader
 from support import paint, read_jsonl
 
 from line_tracker_ros.errors import UserError
+from line_tracker_ros.io.bags.reader import Bag
 from line_tracker_ros.io.bags.transforms import TransformTree
+from line_tracker_ros.io.depth import decode_depth
+from line_tracker_ros.io.encodings import decode_image
 from line_tracker_ros.io.sources import open_source
 from line_tracker_ros.settings import Settings
 
@@ -97,9 +101,6 @@ def test_a_real_sqlite_bag(shared):
 
 
 def test_real_ros1_bags_agree_raw_and_compressed(shared, tmp_path, caplog):
-    from line_tracker_ros.io.bags.reader import Bag
-    from line_tracker_ros.io.depth import decode_depth
-    from line_tracker_ros.io.encodings import decode_image
 
     def messages(path):
         bag = Bag(path, [path])
@@ -111,11 +112,11 @@ def test_real_ros1_bags_agree_raw_and_compressed(shared, tmp_path, caplog):
     pairs = [(plain[t.rpartition("/")[0]], m) for t, m in packed.items() if hasattr(m, "format")]
     assert len(pairs) >= 3
     for original, compressed in pairs:
-        decode, error = (decode_depth, 0.01) if "Depth" in compressed.format else (decode_image, 5)
-        assert (
-            np.abs(np.nan_to_num(decode(original)).astype(float) - decode(compressed)).mean()
-            < error
-        )
+        if "16UC1" in compressed.format:
+            assert (decode_depth(original) == decode_depth(compressed)).all()
+        else:
+            first, second = (cv2.blur(decode_image(m), (9, 9)) for m in (original, compressed))
+            assert cv2.absdiff(first, second).mean() < 2
     data = (folder / "raw.bag").read_bytes()
     (tmp_path / "cut.bag").write_bytes(data[: len(data) * 9 // 10])
     assert set() < set(messages(tmp_path / "cut.bag")) <= set(plain)

@@ -1,7 +1,9 @@
 """Parameters, the lifecycle, starting and stopping."""
 
+import re
 import signal
 import time
+from pathlib import Path
 
 import pytest
 
@@ -84,10 +86,17 @@ def test_a_wrong_start_is_one_line(rig, executable, parameters, cause):
     assert cause in line
 
 
-@pytest.mark.parametrize("delay", [0.4, 0.9, None])
+def handles_signals(pid):
+    """Before this, the interpreter itself is still starting."""
+    caught = re.search(r"SigCgt:\s*(\w+)", Path(f"/proc/{pid}/status").read_text())[1]
+    return int(caught, 16) >> (signal.SIGTERM - 1) & 1
+
+
+@pytest.mark.parametrize("delay", [0.01, 0.5, 1.2, None])
 def test_ctrl_c_at_any_moment_exits_cleanly(rig, delay):
     if delay:
         rig.process = rig.spawn("tracker_node", {})
+        rig.wait(lambda: handles_signals(rig.process.pid))
         time.sleep(delay)
     else:
         rig.start().track(rig.image(0))

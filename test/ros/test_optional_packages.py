@@ -85,6 +85,9 @@ def test_cv_bridge_decodes_on_request(rig):
 def launch(rig, *words):
     pytest.importorskip("launch_ros")
     command = [shutil.which("ros2"), "launch", "line_tracker_ros", *words, f"model:={rig.model}"]
+    # A test run in a shell's background would pass on that Ctrl-C is ignored.
+    rig.stack.callback(signal.signal, signal.SIGINT, signal.getsignal(signal.SIGINT))
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     process = subprocess.Popen(
         command, stdout=rig.log_file, stderr=rig.log_file, stdin=subprocess.DEVNULL
     )
