@@ -30,4 +30,5 @@ def first_line(error: BaseException) -> str:
 def require(module: str, extra: str, purpose: str) -> None:
     """Raise, naming the install command, unless `module` is installed."""
     if find_spec(module) is None:
-        raise UserError(f"{purpose} needs {module}: pip install 'line_tracker_ros[{extra}]'")
+        cure = f"pip install 'line_tracker_ros[{extra}]', or in a workspace pip install {module}"
+        raise UserError(f"{purpose} needs {module}: {cure}")

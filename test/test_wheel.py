@@ -20,7 +20,8 @@ def test_the_wheel_alone_tracks_a_video_into_a_bag(tmp_path):
     shutil.rmtree(source)
     video = write_video(tmp_path / "a.mp4", [street(n) for n in range(3)])
     track = [sys.executable, "-m", "line_tracker_ros.cli", "track", video]
-    path = {"PYTHONPATH": os.pathsep.join(["installed", *(p for p in sys.path if p != str(ROOT))])}
+    others = [folder for folder in sys.path if folder != str(ROOT)]
+    path = {"PYTHONPATH": os.pathsep.join(["installed", *others])}
     subprocess.run(
         [*track, "--out", "a.jsonl", "--out", "a.mcap"],
         check=True,
