@@ -87,39 +87,38 @@ def track_array(make: Make, result: Result) -> Any:
     turning = located.heading_variances[:, None, None] * np.outer(located.up, located.up)
     poses = _covariances(located.position_covariances, turning + _UPRIGHT_VARIANCE * np.eye(3))
     twists = _covariances(located.velocity_covariances, UNKNOWN_VARIANCE * np.eye(3))
+    columns = zip(
+        key_line_fields(tracks),
+        tracks.boxes.tolist(),
+        np.hstack([located.positions, located.velocities, located.sizes]).tolist(),
+        located.orientations.tolist(),
+        np.rint(np.column_stack([tracks.ages, tracks.unseen]) * 1e9).astype(np.int64).tolist(),
+        strict=True,
+    )
     messages = []
-    for i, line in enumerate(key_line_fields(tracks)):
-        x, y, width, height = tracks.boxes[i].tolist()
-        pose = pose_message(make, located.positions[i].tolist(), located.orientations[i].tolist())
-        twist = make(
-            "geometry_msgs/Twist", linear=vector_message(make, located.velocities[i].tolist())
-        )
-        messages.append(
-            make(
-                "line_tracker_ros/Track",
-                id=int(tracks.ids[i]),
-                state=_COASTING if tracks.unseen[i] > 0 else _TRACKED,
-                label=str(tracks.labels[i]),
-                score=float(tracks.scores[i]),
-                key_line=make("line_tracker_ros/KeyLine", **line),
-                box_x=x,
-                box_y=y,
-                box_width=width,
-                box_height=height,
-                age=duration_message(make, float(tracks.ages[i])),
-                time_since_seen=duration_message(make, float(tracks.unseen[i])),
-                range_source=int(located.sources[i]),
-                pose=make("geometry_msgs/PoseWithCovariance", pose=pose, covariance=poses[i]),
-                twist=make("geometry_msgs/TwistWithCovariance", twist=twist, covariance=twists[i]),
-                size=vector_message(make, located.sizes[i].tolist()),
-            )
-        )
+    for i, (line, box, vectors, orientation, (age, unseen)) in enumerate(columns):
+        # Filled in place: rclpy builds every nested default even for a field that is given.
+        track = make("line_tracker_ros/Track", id=int(tracks.ids[i]), label=str(tracks.labels[i]))
+        track.state, track.score = _COASTING if unseen else _TRACKED, float(tracks.scores[i])
+        for name, value in line.items():
+            setattr(track.key_line, name, value)
+        track.box_x, track.box_y, track.box_width, track.box_height = box
+        track.age.sec, track.age.nanosec = divmod(age, 10**9)
+        track.time_since_seen.sec, track.time_since_seen.nanosec = divmod(unseen, 10**9)
+        track.range_source = int(located.sources[i])
+        pose, turn = track.pose.pose, track.pose.pose.orientation
+        for k, vector in enumerate((pose.position, track.twist.twist.linear, track.size)):
+            vector.x, vector.y, vector.z = vectors[3 * k : 3 * k + 3]
+        turn.x, turn.y, turn.z, turn.w = orientation
+        track.pose.covariance[:], track.twist.covariance[:] = poses[i], twists[i]
+        messages.append(track)
     width, height = result.frame.size or (0, 0)
-    return make(
+    array = make(
         "line_tracker_ros/TrackArray",
         header=header_message(make, result.frame),
         pose_frame_id=result.pose_frame_id,
         image_width=width,
         image_height=height,
-        tracks=messages,
     )
+    array.tracks.extend(messages)
+    return array

@@ -42,6 +42,7 @@ class _Rig:
             message_class("sensor_msgs/CameraInfo"), "camera_info", 5
         )
         self.tracks: Any = None
+        self.answers = 0
         self.figures: dict[str, str] = {}
         node.create_subscription(
             message_class("line_tracker_ros/TrackArray"), "tracks", self._on_tracks, 10
@@ -51,7 +52,7 @@ class _Rig:
         )
 
     def _on_tracks(self, message: Any) -> None:
-        self.tracks = message
+        self.tracks, self.answers = message, self.answers + 1
 
     def _on_report(self, message: Any) -> None:
         for status in message.status:
@@ -63,7 +64,7 @@ class _Rig:
         while not done():
             if time.monotonic() > deadline or self.process.poll() is not None:
                 return False
-            rclpy.spin_once(self.node, timeout_sec=0.05)
+            rclpy.spin_once(self.node, timeout_sec=min(max(deadline - time.monotonic(), 0), 0.05))
         return True
 
     def send(self, message: Any, seconds: float = _ANSWER_TIME) -> float | None:
@@ -123,13 +124,28 @@ def overhead(frames: Iterable[Frame], settings: Settings, count: int) -> dict[st
                 1000 * sum(pipeline.run(Frame(picture, stamp, camera=camera)).timings.values())
             )
         rig.wait(lambda: False, 1.5)
-        return {
+        figures = {
             "bare pipeline, median": float(np.median(bare)),
             "added, median": float(rig.figures["overhead (ms)"]),
             "added, 99th percentile": float(rig.figures["overhead p99 (ms)"]),
             "round trip, median": float(np.median(trips)),
             "round trip, 99th percentile": float(np.percentile(trips, 99)),
         }
+        return figures | {"rate at 640x384 (Hz)": _rate(rig, pictures, stamp)}
+
+
+def _rate(rig: _Rig, pictures: list[Image], stamp: float) -> float:
+    """Return how many frames a second the node tracks from a 30 Hz camera that does not wait."""
+    messages = [
+        image_message(cv2.resize(p, (640, 384)), _header(stamp + 1)) for p in pictures[:150]
+    ]
+    rig.send(messages[0])
+    start, before = time.monotonic(), rig.answers
+    for number, message in enumerate(messages, 1):
+        message.header = _header(stamp + 1 + number / 30)
+        rig.images.publish(message)
+        rig.wait(lambda: False, start + number / 30 - time.monotonic())
+    return (rig.answers - before) / (time.monotonic() - start)
 
 
 def _inject(rig: _Rig, kind: int, picture: Image, stamp: float) -> Any:

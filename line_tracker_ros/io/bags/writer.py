@@ -37,25 +37,23 @@ def typestore() -> Typestore:
     return store
 
 
-@cache
-def _defaults(name: str) -> dict[str, Any]:
-    def default(kind: Nodetype, detail: Any) -> Any:
-        if kind == Nodetype.NAME:
-            return make(detail.replace("/msg/", "/"))
-        if kind == Nodetype.BASE:
-            return "" if detail[0] == "string" else 0
-        (inner, base), count = detail
-        numeric = inner == Nodetype.BASE and base[0] != "string"
-        return np.zeros(count if kind == Nodetype.ARRAY else 0, base[0]) if numeric else []
-
-    fields = {field: default(*kind) for field, kind in typestore().fielddefs[name][1]}
-    return fields | ({"w": 1.0} if name.endswith("Quaternion") else {})
+def _default(kind: Nodetype, detail: Any) -> Any:
+    if kind == Nodetype.NAME:
+        return make(detail.replace("/msg/", "/"))
+    if kind == Nodetype.BASE:
+        return "" if detail[0] == "string" else 0
+    (inner, base), count = detail
+    numeric = inner == Nodetype.BASE and base[0] != "string"
+    return np.zeros(count if kind == Nodetype.ARRAY else 0, base[0]) if numeric else []
 
 
 def make(kind: str, **fields: Any) -> Any:
     """Return a message for `rosbags`; the fields that are not given have their defaults."""
-    name = kind.replace("/", "/msg/")
-    return typestore().types[name](**_defaults(name) | fields)
+    name, store = kind.replace("/", "/msg/"), typestore()
+    if kind == "geometry_msgs/Quaternion":
+        fields.setdefault("w", 1.0)
+    missing = {n: _default(*field) for n, field in store.fielddefs[name][1] if n not in fields}
+    return store.types[name](**fields, **missing)
 
 
 class BagOutput(Output):
