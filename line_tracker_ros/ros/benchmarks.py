@@ -43,6 +43,7 @@ class _Rig:
         )
         self.tracks: Any = None
         self.answers = 0
+        self._viewer: Any = None
         self.figures: dict[str, str] = {}
         node.create_subscription(
             message_class("line_tracker_ros/TrackArray"), "tracks", self._on_tracks, 10
@@ -73,6 +74,15 @@ class _Rig:
         self.images.publish(message)
         answered = self.wait(lambda: self.tracks and self.tracks.header == message.header, seconds)
         return time.perf_counter() - start if answered else None
+
+    def view_markers(self, viewing: bool) -> None:
+        """Come and go as RViz does."""
+        if viewing and not self._viewer:
+            kind = message_class("visualization_msgs/MarkerArray")
+            self._viewer = self.node.create_subscription(kind, "tracks/markers", len, 1, raw=True)
+        elif self._viewer and not viewing:
+            self.node.destroy_subscription(self._viewer)
+            self._viewer = None
 
     def memory(self) -> float:
         pages = int(Path(f"/proc/{self.process.pid}/statm").read_text().split()[1])
@@ -192,10 +202,8 @@ def soak(frames: Iterable[Frame], settings: Settings, count: int) -> tuple[dict[
     pictures = _pictures(frames, min(500, max(count // 10, 1)), _SOAK_SIZE)
     trips, memory, highest_id = np.zeros(count), {}, 0
     with _rig(settings, pictures[0]) as rig:
-        rig.node.create_subscription(
-            message_class("visualization_msgs/MarkerArray"), "tracks/markers", len, 1, raw=True
-        )
         for number in range(count):
+            rig.view_markers(number % 1000 < 100)
             picture, stamp = pictures[number % len(pictures)], 1 + number % len(pictures) * _PERIOD
             kind, turn = divmod(number, _FAULT_EVERY)
             message = (
