@@ -25,7 +25,7 @@ setup(
     package_data={
         "line_tracker_ros": ["py.typed"],
         "line_tracker_ros.interfaces": ["*.msg"],
-        "line_tracker_ros.models": ["*.onnx", "*.safetensors"],
+        "line_tracker_ros.models": ["*.onnx", "*.safetensors", "*.npz"],
     },
     install_requires=[
         "lz4",

@@ -8,14 +8,20 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats, Image
 from line_tracker_ros.detection import Detector, create_detector
+from line_tracker_ros.detection.crops import looks_of
 from line_tracker_ros.errors import FrameError, UserError
 from line_tracker_ros.frames import Frame, Result
 from line_tracker_ros.io.encodings import as_bgr
 from line_tracker_ros.settings import SPECS, Settings
 from line_tracker_ros.spatial.camera import Camera
+from line_tracker_ros.spatial.flow import Flow
 from line_tracker_ros.spatial.image_motion import ImageMotion
 from line_tracker_ros.spatial.locator import Located, Locator
+from line_tracker_ros.spatial.shapes import with_shapes
 from line_tracker_ros.tracking import Detections, Tracks, create_tracker
+from line_tracker_ros.tracking.centertrack import near_public
+from line_tracker_ros.tracking.cues import Cue, lack
+from line_tracker_ros.tracking.learned.looks import Looks
 
 
 class Pipeline:
@@ -33,11 +39,29 @@ class Pipeline:
         ids: Iterator[int] | None = None,
     ) -> None:
         self._settings = settings or Settings()
-        self.detector: Detector | None = create_detector(self._settings) if load_model else None
-        self.tracker = create_tracker(settings=self._settings, ids=ids)
+        self.tracker = tracker = create_tracker(settings=self._settings, ids=ids)
+        self._public = self._settings.tracker == "centertrack" and self._settings.centertrack.public
+        self.detector: Detector | None = None
+        if load_model or self._public:
+            self.detector = create_detector(self._settings, tracker.needs)
+        self._check_cues()
+        self._looks, self._flow = Looks.load(self._settings.looks.file), Flow()
         self._locator = Locator()
         self._image_motion = ImageMotion()
         self._last: Frame | None = None
+
+    def _check_cues(self) -> None:
+        given = self.detector.cues | {Cue.FLOW} if self.detector else frozenset()
+        if missing := self.tracker.needs - given:
+            source = f"the model {self._settings.model}" if self.detector else "given detections"
+            raise lack(self._settings.tracker, missing, source)
+        if self.detector:
+            self.tracker.check_model(self.detector.model.info.fingerprint())
+
+    @property
+    def reads_images(self) -> bool:
+        """Whether a frame that brings its detections should also bring its image."""
+        return self._public or Cue.LOOKS in self.tracker.wants
 
     @property
     def settings(self) -> Settings:
@@ -62,6 +86,7 @@ class Pipeline:
         self.tracker.reset()
         self._locator.reset()
         self._image_motion.reset()
+        self._flow.reset()
         self._last = None
         if self.detector:
             self.detector.reset()
@@ -90,11 +115,15 @@ class Pipeline:
         """The first half of `run`. The frame's depth and pose may still be filled in after it."""
         if self.tracker.rewinds(frame.stamp):
             self.reset()
-        if frame.detections is not None:
+        if frame.detections is not None and not self._public:
             return frame.detections
         if self.detector is None or frame.image is None:
-            raise FrameError("a frame without detections needs an image and a model")
-        return self.detector.detect(frame.image, self.tracker.key_boxes())
+            what = "centertrack.public" if self._public else "a frame without detections"
+            raise FrameError(f"{what} needs an image and a model")
+        found = self.detector.detect(frame.image, self.tracker.key_boxes())
+        if self._public:
+            found.public = near_public(found.boxes, frame.detections)
+        return found
 
     def track(self, frame: Frame, detections: Detections) -> Result:
         """The second half of `run`."""
@@ -104,6 +133,9 @@ class Pipeline:
             frame.camera = frame.camera.resized(frame.size) if frame.size else None
         warp = self._camera_motion(frame, detections)
         moved = time.perf_counter()
+        if frame.image is not None:
+            detections = self._with_cues(frame.image, detections)
+        described = time.perf_counter()
         tracks = self.tracker.track(detections, frame.stamp, frame.size, warp)
         tracked = time.perf_counter()
         located = self._locate(frame, detections, tracks)
@@ -111,10 +143,23 @@ class Pipeline:
         fixed = self._settings.spatial.fixed_frame if frame.pose is not None else ""
         timings = {
             "motion": moved - start,
-            "associate": tracked - moved,
+            "describe": described - moved,
+            "associate": tracked - described,
             "locate": time.perf_counter() - tracked,
         }
         return Result(frame, tracks, located, fixed or frame.frame_id, detections, warp, timings)
+
+    def _with_cues(self, image: Image, detections: Detections) -> Detections:
+        """Add what the tracker reads from the image itself."""
+        if Cue.FLOW in self.tracker.needs:
+            maps = (detections.maps or {}) | {"flow": self._flow.measure(image)}
+            detections = replace(detections, maps=maps)
+        if Cue.LOOKS in self.tracker.wants and detections.looks is None:
+            detections = replace(
+                detections,
+                looks=looks_of(self._looks, image, detections, self._settings.looks.min_score),
+            )
+        return detections
 
     def _camera_motion(self, frame: Frame, detections: Detections) -> Floats | None:
         """Return how the picture moved: by the known rotation, else as the image shows."""
@@ -131,10 +176,12 @@ class Pipeline:
         if frame.camera is None:
             self._locator.reset()
             return None
-        ranges = None
-        if detections.ranges is not None:
-            ranges = np.append(detections.ranges, np.nan)[tracks.detections]
+        ranges, shapes = (
+            None if values is None else np.insert(values, len(values), np.nan, 0)[tracks.detections]
+            for values in (detections.ranges, detections.shapes)
+        )
         seconds, settings = self.tracker.seconds, self._settings.spatial
-        return self._locator.update(
+        located = self._locator.update(
             tracks, seconds, frame.camera, settings, frame.pose, frame.depth, ranges
         )
+        return located if shapes is None else with_shapes(located, shapes, frame.pose)

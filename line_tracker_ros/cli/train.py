@@ -1,16 +1,18 @@
-"""Train or fine-tune LineNet. The same command again goes on from the last checkpoint.
+"""Train LineNet or a tracker's part. The same command again goes on from the last checkpoint.
 
 examples:
   line-tracker train mine.json --preset fine-tune --val-labels val.json --out runs/mine
   torchrun --nproc-per-node 2 -m line_tracker_ros.cli train MOT17/train --out runs/mot
+  line-tracker train --preset rtu --out runs/rtu
 """
 
+import importlib
 import logging
 from argparse import SUPPRESS, ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from line_tracker_ros.cli.options import add_photos, bounded
+from line_tracker_ros.cli.options import add_photos, bounded, report
 from line_tracker_ros.errors import UserError, require, unknown_name
 from line_tracker_ros.training.recipe import PRESETS, Recipe
 
@@ -29,6 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "labels",
         type=Path,
+        nargs="?",
         metavar="LABELS",
         help="COCO .json, CrowdHuman .odgt, or MOTChallenge folders",
     )
@@ -39,8 +42,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_photos(parser)
     add("--val-labels", "photos to validate on", type=Path, metavar="PATH")
     add("--init", "start from this model or checkpoint", metavar="NAME|PATH")
-    add("--trunk", "of a new network", choices=("resnet18", "dla34"))
+    add("--trunk", "of a new network", choices=("resnet18", "detr50", "dla34"))
     add("--scratch", "download no pretrained trunk", action="store_true")
+    add("--identities", "also train the embedding heads", action="store_true")
     add("--steps", "the run's length", **count)
     add(
         "--epochs",
@@ -53,6 +57,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--crop", "their side in pixels, a multiple of 32", type=bounded(int, 64, 4096), metavar="N"
     )
     add("--rate", "the learning rate", type=bounded(float, 1e-8, 1), metavar="R")
+    add(
+        "--replay",
+        "crops whose detr50 features are kept for later steps, 2.4 MB each",
+        type=bounded(int, 0, 10**6),
+        metavar="N",
+    )
     add("--save-every", "steps between checkpoints", **count)
     add("--validate-every", "steps between validations", **count)
     add("--seed", "of the random numbers", type=bounded(int, 0, 2**31), metavar="N")
@@ -71,7 +81,14 @@ def run(arguments: Namespace) -> None:
         raise UserError(f"--crop must be a multiple of 32, not {recipe.crop}")
     for module in ("torch", "safetensors", "huggingface_hub", "matplotlib"):
         require(module, "train", "training")
+    if recipe.part:
+        from line_tracker_ros.training.parts.lesson import teach
+
+        recipes = importlib.import_module(f"line_tracker_ros.training.parts.{recipe.part}")
+        report(teach(getattr(recipes, f"{recipe.part.title()}Lesson")(recipe)), None)
+        return
     from line_tracker_ros.training.loop import train
 
-    train(recipe)
+    if figures := train(recipe):
+        report(figures, None)
     _log.info("next: line-tracker export %s --out NAME.onnx", recipe.out / "checkpoint.safetensors")

@@ -1,11 +1,14 @@
 """From an image to key lines: pre-processing, inference back ends and head decoding."""
 
+from collections.abc import Collection
+
 from line_tracker_ros.detection.base import Detector
 from line_tracker_ros.detection.centernet import CenterNetDetector
 from line_tracker_ros.detection.linenet import LineNetDetector
 from line_tracker_ros.detection.models import find_model
 from line_tracker_ros.detection.yolo import YoloDetector
 from line_tracker_ros.settings import Settings
+from line_tracker_ros.tracking.cues import Cue
 
 __all__ = ["Detector", "create_detector"]
 
@@ -18,8 +21,10 @@ _FAMILIES: dict[str, type[Detector]] = {
 }
 
 
-def create_detector(settings: Settings | None = None) -> Detector:
+def create_detector(
+    settings: Settings | None = None, cues: Collection[Cue] = tuple(Cue)
+) -> Detector:
     """Return the detector that `settings.model` names, on `settings.backend`."""
     settings = settings or Settings()
     model = find_model(settings.model)
-    return _FAMILIES[model.info.family](model, settings)
+    return _FAMILIES[model.info.family](model, settings, cues)

@@ -1,6 +1,8 @@
 """What all detectors share: the back end, the input's size, and the choice of labels."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
+from typing import ClassVar
 
 import cv2
 import numpy as np
@@ -10,6 +12,7 @@ from line_tracker_ros.detection.backends import Runner
 from line_tracker_ros.detection.models import Model
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.settings import Settings
+from line_tracker_ros.tracking.cues import Cue
 from line_tracker_ros.tracking.data import Detections
 
 MAX_PER_FRAME = 1000
@@ -19,14 +22,24 @@ _MAX_ASPECT = 8.0
 
 
 class Detector(ABC):
-    """Finds the people in each image of one camera."""
+    """Finds the people in each image of one camera. It computes only the `cues` asked for."""
 
-    def __init__(self, model: Model, settings: Settings) -> None:
+    HEADS: ClassVar[dict[Cue, tuple[str, ...]]] = {}
+    """The outputs behind each cue that this kind of model can give."""
+
+    def __init__(
+        self, model: Model, settings: Settings, cues: Collection[Cue] = tuple(Cue)
+    ) -> None:
         self.model, self.settings = model, settings.detector
         if not len(self._wanted_classes()):
             labels = ", ".join(model.info.labels[:8])
             raise UserError(f"detector.labels names none of the model's labels: {labels}")
-        self.runner = Runner(model, settings.backend, settings.detector)
+        self.cues = frozenset(
+            c for c, heads in self.HEADS.items() if c in cues and heads[0] in model.info.heads
+        )
+        used = {head for cue in self.cues for head in self.HEADS[cue]}
+        skipped = {head for heads in self.HEADS.values() for head in heads} - used
+        self.runner = Runner(model, settings.backend, settings.detector, frozenset(skipped))
         self.reset()
 
     def reset(self) -> None:

@@ -1,6 +1,7 @@
 """The inputs and heads of the published CenterTrack and FairMOT networks. Neither finds tops."""
 
 from collections.abc import Mapping
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import expit
@@ -9,8 +10,10 @@ from line_tracker_ros.arrays import Array, Floats, Image, Ints
 from line_tracker_ros.detection.base import MAX_PER_FRAME, Detector, letterbox
 from line_tracker_ros.detection.heatmap import gaussian
 from line_tracker_ros.detection.peaks import find_peaks
+from line_tracker_ros.tracking.cues import Cue
 from line_tracker_ros.tracking.data import Detections
 from line_tracker_ros.tracking.geometry import boxes_around, centers_of
+from line_tracker_ros.tracking.maps import FeatureMap
 
 _MEAN = np.array([0.40789654, 0.44719302, 0.47026115], np.float32)
 _STD = np.array([0.28863828, 0.27408164, 0.27809835], np.float32)
@@ -29,6 +32,12 @@ def centertrack_prior(size: tuple[int, int], boxes: Floats) -> Floats:
         peak = gaussian(window.shape, cell - low + 0.5, np.full(2, (2 * radius + 1) / 6))
         np.maximum(window, peak, out=window)
     return heatmap
+
+
+def _observation_angles(bins: Floats) -> Floats:
+    """Each half of the circle has two logits, a sine and a cosine; the likelier half speaks."""
+    first = np.arctan2(bins[:, 2], bins[:, 3]) - np.pi / 2
+    return np.where(bins[:, 1] > bins[:, 5], first, np.arctan2(bins[:, 6], bins[:, 7]) + np.pi / 2)
 
 
 def decode(heads: Mapping[str, Array], classes: Ints, min_score: float) -> tuple[Detections, Ints]:
@@ -51,12 +60,20 @@ def decode(heads: Mapping[str, Array], classes: Ints, min_score: float) -> tuple
         detections.displacements = np.tile(cells + at["tracking"] - centers, 2)
     if "dep" in at:
         detections.ranges = np.exp(-np.clip(at["dep"][:, 0], -10, 10))
+    if "dim" in at and "rot" in at:
+        detections.shapes = np.column_stack([at["dim"][:, ::-1], _observation_angles(at["rot"])])
     real = boxes[:, 2:].min(axis=1) > 0
     return detections.take(real), kinds[real]
 
 
 class CenterNetDetector(Detector):
     """Both see a centred letterbox. CenterTrack also gets the frame before, and the tracks."""
+
+    HEADS: ClassVar = {
+        Cue.DISPLACEMENTS: ("tracking",),
+        Cue.LINE_EMBEDDINGS: ("id",),
+        Cue.EMBEDDING_MAP: ("id",),
+    }
 
     def _detect(self, image: Image, key_boxes: Floats) -> Detections:
         info, size = self.model.info, self.input_size(image)
@@ -75,4 +92,7 @@ class CenterNetDetector(Detector):
         detections.labels = self._labels(classes)
         if detections.ranges is not None:
             detections.ranges = detections.ranges * scale[1] / _NUSCENES_FOCAL
+        if "id" in heads:
+            grid = FeatureMap(heads["id"], np.ones(2), -shift / info.stride)
+            detections.maps = {"center_embedding": grid, "embedding": grid}
         return detections.scaled(info.stride / scale)

@@ -1,6 +1,7 @@
 """LineNet's inputs, and its heads decoded into key lines (key-lines paper, 3.1 and 3.2)."""
 
 from collections.abc import Mapping, Sequence
+from typing import ClassVar
 
 import cv2
 import numpy as np
@@ -10,9 +11,11 @@ from line_tracker_ros.arrays import Array, Floats, Image, Ints
 from line_tracker_ros.detection.base import MAX_PER_FRAME, Detector, resize
 from line_tracker_ros.detection.heatmap import render_prior
 from line_tracker_ros.detection.peaks import find_peaks, spread_peaks, suppress_overlaps
+from line_tracker_ros.tracking.cues import MAPS, Cue
 from line_tracker_ros.tracking.data import Detections
 from line_tracker_ros.tracking.geometry import boxes_around, calculated_tops, corners_of, ious
 from line_tracker_ros.tracking.key_lines import group_tops
+from line_tracker_ros.tracking.maps import FeatureMap
 
 MEMORY_CHANNELS = 16
 _MAX_IOU = 0.6
@@ -78,6 +81,11 @@ def _voted_boxes(heads: Mapping[str, Array], rows: Ints, columns: Ints) -> Float
 class LineNetDetector(Detector):
     """The image is stretched to the network's grid, by a few percent at most, and not padded."""
 
+    HEADS: ClassVar = {
+        Cue.DISPLACEMENTS: ("center_displacement", "top_displacement", "memory"),
+        **{cue: MAPS[cue] for cue in (Cue.LINE_EMBEDDINGS, Cue.EMBEDDING_MAP, Cue.FEATURES)},
+    }
+
     def _detect(self, image: Image, key_boxes: Floats) -> Detections:
         info, settings = self.model.info, self.settings
         width, height = self.input_size(image)
@@ -94,7 +102,7 @@ class LineNetDetector(Detector):
                 "prior": render_prior(grid, corners_of(key_boxes) / np.tile(cell, 2))[None, None],
             }
         )
-        self._before = {"memory": outputs["memory"]}
+        self._before = {"memory": outputs["memory"]} if "memory" in outputs else {}
         heads = {name: value[0] for name, value in outputs.items()}
         if not settings.use_tops:
             del heads["top"]
@@ -102,4 +110,6 @@ class LineNetDetector(Detector):
         detections = found.scaled(cell)
         if first and detections.displacements is not None:
             detections.displacements[:] = 0
+        names = [name for cue in self.cues for name in MAPS.get(cue, ())]
+        detections.maps = {name: FeatureMap(heads[name], cell) for name in names} or None
         return detections

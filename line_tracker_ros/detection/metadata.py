@@ -1,5 +1,6 @@
 """What a model says about itself. In an ONNX file it is JSON, under `KEY` in the metadata."""
 
+import hashlib
 import json
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
@@ -36,6 +37,11 @@ class ModelInfo:
     def to_json(self) -> str:
         """Return the text to store."""
         return json.dumps({"format_version": FORMAT_VERSION} | asdict(self))
+
+    def fingerprint(self) -> str:
+        """Return a mark of this export, which its calibration makes its own."""
+        said = json.dumps([self.heads, self.score_weights, self.training], sort_keys=True)
+        return hashlib.sha256(said.encode()).hexdigest()[:16]
 
     @classmethod
     def from_json(cls, text: str, path: Path) -> "ModelInfo":

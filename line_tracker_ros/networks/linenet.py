@@ -13,8 +13,9 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from line_tracker_ros.detection.linenet import MEMORY_CHANNELS
-from line_tracker_ros.networks import dla
-from line_tracker_ros.networks.resnet import ConvNorm, ResNet
+from line_tracker_ros.networks import dla, resnet50
+from line_tracker_ros.networks.embeddings import Embeddings
+from line_tracker_ros.networks.resnet import ConvNorm, ResNet, activated
 
 MAX_RECALL = 0.2
 """How far the heatmap may move a logit. In training its mistakes are fresh in every sample; in a
@@ -34,11 +35,9 @@ class Architecture:
     extra_heads: dict[str, int] = field(default_factory=dict)
     """Channels by name. They branch off the neck, so trained weights load without them."""
     trunk: str = "resnet18"
-    """Or `dla34`, which has its own neck and widths."""
-
-
-def _layer(inputs: int, outputs: int, kernel: int = 3, dilation: int = 1) -> nn.Sequential:
-    return nn.Sequential(ConvNorm(inputs, outputs, kernel, 1, dilation), nn.ReLU(inplace=True))
+    """Or `detr50`, which has its own widths, or `dla34`, which also has its own neck."""
+    embeddings: bool = False
+    """Whether it has the identity heads."""
 
 
 def _output(inputs: int, bias: Sequence[float]) -> nn.Conv2d:
@@ -56,7 +55,7 @@ class Neck(nn.Module):
         self.laterals = nn.ModuleList(
             ConvNorm(i, w, 1) for i, w in zip(inputs, widths, strict=True)
         )
-        self.mixers = nn.ModuleList(_layer(w, w) for w in widths)
+        self.mixers = nn.ModuleList(activated(w, w) for w in widths)
         self.reducers = nn.ModuleList(ConvNorm(widths[i + 1], widths[i], 1) for i in range(2))
 
     def forward(self, levels: list[Tensor]) -> Tensor:
@@ -79,30 +78,36 @@ class LineNet(nn.Module):
         self.architecture = architecture
         self.register_buffer("mean", torch.tensor(RGB_MEAN).view(1, 3, 1, 1), persistent=False)
         self.register_buffer("scale", 1 / torch.tensor(RGB_STD).view(1, 3, 1, 1), persistent=False)
-        self.trunk: ResNet | dla.Dla34
+        self.trunk: ResNet | resnet50.ResNet50 | dla.Dla34
+        widths: Sequence[int] = ()
         if architecture.trunk == "dla34":
             self.trunk, self.stride, width = dla.Dla34(), dla.STRIDE, dla.CHANNELS
         else:
-            self.trunk = ResNet(architecture.widths, architecture.inner_widths)
-            self.neck = Neck(architecture.widths[1:], architecture.neck_widths)
+            deep = architecture.trunk == "detr50"
+            widths = resnet50.WIDTHS if deep else architecture.widths
+            self.trunk = resnet50.ResNet50() if deep else ResNet(widths, architecture.inner_widths)
+            self.neck = Neck(widths[1:], architecture.neck_widths)
             self.stride, width = 8, architecture.neck_widths[0]
-        self.heat_head = nn.Sequential(_layer(width, width), _output(width, [-4.0, -4.0]))
+        self.heat_head = nn.Sequential(activated(width, width), _output(width, [-4.0, -4.0]))
         self.shape_head = nn.Sequential(
-            _layer(width, width), _output(width, [0.0, 0.0, 1.5, 2.3, 0.0, 0.0])
+            activated(width, width), _output(width, [0.0, 0.0, 1.5, 2.3, 0.0, 0.0])
         )
-        self.memory_head = _layer(width, MEMORY_CHANNELS, 1)
+        self.memory_head = activated(width, MEMORY_CHANNELS, 1)
         self.recall_head = nn.Sequential(
-            _layer(MEMORY_CHANNELS + 3, 16), _layer(16, 16, dilation=2), _output(16, [0.0] * 2)
+            activated(MEMORY_CHANNELS + 3, 16),
+            activated(16, 16, dilation=2),
+            _output(16, [0.0] * 2),
         )
         self.motion_head = nn.Sequential(
-            _layer(2 * MEMORY_CHANNELS + 1, 32),
-            _layer(32, 32, dilation=2),
-            _layer(32, 32, dilation=3),
+            activated(2 * MEMORY_CHANNELS + 1, 32),
+            activated(32, 32, dilation=2),
+            activated(32, 32, dilation=3),
             _output(32, [0.0] * 4),
         )
+        self.embeddings = Embeddings(width, widths) if architecture.embeddings else None
         self.extra_heads = nn.ModuleDict(
             {
-                name: nn.Sequential(_layer(width, width), nn.Conv2d(width, channels, 1))
+                name: nn.Sequential(activated(width, width), nn.Conv2d(width, channels, 1))
                 for name, channels in architecture.extra_heads.items()
             }
         )
@@ -111,12 +116,21 @@ class LineNet(nn.Module):
         """Bring RGB from 0-255 to the scale that the trunk was trained on."""
         return (image - self.mean) * self.scale
 
-    def encode(self, image: Tensor) -> Tensor:
-        """Return the neck's features for RGB images in 0-255 whose sides divide by 32."""
+    def levels(self, image: Tensor) -> list[Tensor]:
+        """Return a ResNet trunk's features at strides 4 to 32."""
+        levels: list[Tensor] = self.trunk(self.normalise(image))
+        return levels
+
+    def encode_with_levels(self, image: Tensor) -> tuple[Tensor, list[Tensor]]:
+        """Return the neck's features and any `levels`, for RGB in 0-255; sides divide by 32."""
         if isinstance(self.trunk, dla.Dla34):
-            return self.trunk.features(self.normalise(image))
-        features: Tensor = self.neck(self.trunk(self.normalise(image)))
-        return features
+            return self.trunk.features(self.normalise(image)), []
+        levels = self.levels(image)
+        return self.neck(levels[1:]), levels
+
+    def encode(self, image: Tensor) -> Tensor:
+        """Return the neck's features alone."""
+        return self.encode_with_levels(image)[0]
 
     def shapes(self, features: Tensor) -> dict[str, Tensor]:
         """Return the size, and the offsets from a cell's middle to the centre and the top."""
@@ -136,7 +150,7 @@ class LineNet(nn.Module):
 
     def forward(self, image: Tensor, previous_memory: Tensor, prior: Tensor) -> dict[str, Tensor]:
         """Return every head by name, and the `memory` to pass in with the next frame."""
-        features = self.encode(image)
+        features, levels = self.encode_with_levels(image)
         memory = self.memory_head(features)
         logits = self.heat_head(features)
         change = self.recall(logits, memory, prior) - logits
@@ -147,5 +161,6 @@ class LineNet(nn.Module):
             **self.shapes(features),
             **self.displacements(memory, previous_memory, prior),
             **{name: head(features) for name, head in self.extra_heads.items()},
+            **(self.embeddings(features, levels) if self.embeddings else {}),
             "memory": memory,
         }

@@ -34,10 +34,11 @@ class DeployedLineNet(nn.Module):
 
 def describe(network: LineNet) -> ModelInfo:
     """Return the metadata of a LineNet whose scores are not calibrated."""
+    embeddings = network.embeddings.names if network.embeddings else ()
     return ModelInfo(
         family="linenet",
         input_size=INPUT_SIZE,
-        heads=(*HEADS, *network.architecture.extra_heads),
+        heads=(*HEADS, *network.architecture.extra_heads, *embeddings),
         stride=network.stride,
         free_size=True,
         normalisation="RGB bytes, channels last; the graph does the rest",

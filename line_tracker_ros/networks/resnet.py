@@ -23,6 +23,13 @@ class ConvNorm(nn.Module):
         return out
 
 
+def activated(
+    inputs: int, outputs: int, kernel: int = 3, stride: int = 1, dilation: int = 1
+) -> nn.Sequential:
+    """Return a `ConvNorm` with its ReLU."""
+    return nn.Sequential(ConvNorm(inputs, outputs, kernel, stride, dilation), nn.ReLU(inplace=True))
+
+
 class Block(nn.Module):
     """Two 3x3 convolutions around a shortcut."""
 
@@ -56,8 +63,8 @@ class ResNet(nn.Module):
         return F.max_pool2d(F.relu_(self.stem(image)), 3, 2, 1)
 
     def forward(self, image: Tensor) -> list[Tensor]:
-        """Return the features of a normalised RGB image at strides 8, 16 and 32."""
+        """Return the features of a normalised RGB image at strides 4, 8, 16 and 32."""
         levels = [self.enter(image)]
         for stage in self.stages:
             levels.append(stage(levels[-1]))
-        return levels[2:]
+        return levels[1:]

@@ -12,20 +12,27 @@ from torch import Tensor
 from line_tracker_ros.errors import UserError, first_line
 from line_tracker_ros.io.files import write_atomically
 from line_tracker_ros.networks.linenet import Architecture, LineNet
+from line_tracker_ros.networks.resnet50 import ResNet50, to_bytes
 
 FORMAT_VERSION = 1
 _HEADER_KEY = "line_tracker_ros"
 _NETWORK = "network."
+_STEPS = ".steps"
 
 
 def save_weights(
     path: Path, network: LineNet, header: dict[str, Any], extra: dict[str, Tensor] | None = None
 ) -> None:
-    """Write a training checkpoint with its `extra` tensors, or else filters in half precision."""
-    tensors = {
-        _NETWORK + name: value.half() if extra is None and value.ndim == 4 else value
-        for name, value in network.state_dict().items()
-    }
+    """Write a training checkpoint with its `extra` tensors, or else filters in half precision.
+
+    A frozen trunk's filters are then in 8 bits, with their steps beside them.
+    """
+    tensors = {_NETWORK + name: value for name, value in network.state_dict().items()}
+    for name in [name for name, value in tensors.items() if extra is None and value.ndim == 4]:
+        if isinstance(network.trunk, ResNet50) and name.startswith(f"{_NETWORK}trunk."):
+            tensors[name], tensors[name + _STEPS] = to_bytes(tensors[name])
+        else:
+            tensors[name] = tensors[name].half()
     header = header | {
         "format_version": FORMAT_VERSION,
         "architecture": asdict(network.architecture),
@@ -53,6 +60,8 @@ def load_weights(
     heads = (extra_heads or {}) | stored["extra_heads"]
     network = LineNet(Architecture(**stored | {"extra_heads": heads}))
     state = {n.removeprefix(_NETWORK): t for n, t in tensors.items() if n.startswith(_NETWORK)}
+    for name in [name for name in state if name + _STEPS in state]:
+        state[name] = state[name] * state.pop(name + _STEPS)
     fresh = tuple(f"extra_heads.{name}." for name in heads if name not in stored["extra_heads"])
     state |= {n: t for n, t in network.state_dict().items() if n.startswith(fresh)}
     try:

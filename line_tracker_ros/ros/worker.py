@@ -67,7 +67,8 @@ class Worker:
         if self._resetting:
             self._resetting = False
             pipeline.reset()
-        frame = self.inputs.frame(message, settings, with_image=self._outputs.wants_image)
+        with_image = pipeline.reads_images or self._outputs.wants_image
+        frame = self.inputs.frame(message, settings, with_image=with_image)
         if pipeline.tracker.rewinds(frame.stamp):
             _log.info("the stamps went back, as in a looped bag; starting afresh")
             self.inputs.rewound()

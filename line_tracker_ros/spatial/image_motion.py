@@ -5,7 +5,7 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats, Image
 from line_tracker_ros.tracking.data import Detections, usable_rows
-from line_tracker_ros.tracking.geometry import corners_of
+from line_tracker_ros.tracking.geometry import corners_of, unscaled_warp
 
 _PIXELS = 256 * 160
 _SPACING = 20
@@ -52,9 +52,7 @@ class ImageMotion:
         affine, agreeing = cv2.estimateAffinePartial2D(points, moved, ransacReprojThreshold=1.0)
         if affine is None or agreeing.sum() < max(_MIN_POINTS, _MIN_AGREEMENT * len(points)):
             return None
-        stretch = np.append(scale, 1)
-        warp: Floats = np.vstack([affine, [0, 0, 1]]) * stretch / stretch[:, None]
-        return warp
+        return unscaled_warp(np.vstack([affine, [0, 0, 1]]), scale)
 
 
 def _background(size: Floats, corners: Floats) -> Floats:

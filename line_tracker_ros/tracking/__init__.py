@@ -6,8 +6,14 @@ from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.base import Tracker
 from line_tracker_ros.tracking.baselines import CBox, CPoint
 from line_tracker_ros.tracking.cascade import Cascade
+from line_tracker_ros.tracking.centerline import CenterLine
+from line_tracker_ros.tracking.centertrack import CenterTrack
 from line_tracker_ros.tracking.cline import CLine
 from line_tracker_ros.tracking.data import Detections, Tracks
+from line_tracker_ros.tracking.fairline import FairLine
+from line_tracker_ros.tracking.ianet import IaNet
+from line_tracker_ros.tracking.mnt import Mnt
+from line_tracker_ros.tracking.simpletrack import SimpleTrack
 
 __all__ = ["Detections", "Tracker", "Tracks", "create_tracker"]
 
@@ -16,6 +22,12 @@ _CLASSES: dict[str, type[Tracker]] = {
     "cline": CLine,
     "cpoint": CPoint,
     "cbox": CBox,
+    "centerline": CenterLine,
+    "fairline": FairLine,
+    "centertrack": CenterTrack,
+    "simpletrack": SimpleTrack,
+    "ianet": IaNet,
+    "mnt": Mnt,
 }
 
 

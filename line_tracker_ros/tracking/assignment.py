@@ -86,3 +86,10 @@ def match_greedily(rows: Ints, columns: Ints, costs: Floats) -> Ints:
             used_columns.add(column)
             chosen.append(pair)
     return np.array(chosen, np.intp)
+
+
+def ranks_within(groups: Ints, costs: Floats) -> Ints:
+    """Return each entry's place, from 0 for the cheapest, among those of its group."""
+    order, ranks = np.lexsort((costs, groups)), np.empty(len(groups), np.intp)
+    ranks[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
+    return ranks

@@ -12,7 +12,9 @@ from line_tracker_ros.arrays import Floats, Ints
 from line_tracker_ros.errors import FrameError
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.clock import Clock
+from line_tracker_ros.tracking.cues import Cue, lack
 from line_tracker_ros.tracking.data import MAX_DETECTIONS, Detections, Tracks, usable_rows
+from line_tracker_ros.tracking.geometry import unscaled_warp
 
 _MAX_STRETCH = 1.5
 """A frame whose shape changes by more shows another view, so its tracks start afresh."""
@@ -41,6 +43,7 @@ class Tracker(ABC):
         self.seconds = 0.0
         """The last frame's time step."""
         self._ids = ids or itertools.count(1)
+        self._load()
         self.reset()
 
     def reset(self) -> None:
@@ -54,6 +57,19 @@ class Tracker(ABC):
     def uses_image_motion(self) -> bool:
         """Whether it pays to measure the camera's motion in the image for `track`."""
         return False
+
+    @property
+    def needs(self) -> frozenset[Cue]:
+        """What every frame's detections must carry."""
+        return frozenset()
+
+    @property
+    def wants(self) -> frozenset[Cue]:
+        """What it also uses, where a frame has it."""
+        return frozenset()
+
+    def check_model(self, fingerprint: str) -> None:  # noqa: B027
+        """Raise if its own weights were not made for the model with this fingerprint."""
 
     def rewinds(self, stamp: float) -> bool:
         """Return whether a frame with this stamp would reset the tracker, as a looped bag does."""
@@ -85,6 +101,8 @@ class Tracker(ABC):
         """Like `update`, for detections that may carry more than boxes; `warp` is as in `Step`."""
         if len(detections) > MAX_DETECTIONS:
             raise FrameError(f"{len(detections)} detections pass the limit of {MAX_DETECTIONS}")
+        if missing := [cue for cue in self.needs if not detections.has(cue)]:
+            raise lack(self.settings.tracker, frozenset(missing), "these detections")
         if self.rewinds(stamp):
             self.reset()
         if image_size:
@@ -97,9 +115,9 @@ class Tracker(ABC):
         detections = detections.take(order)
         if (scale := self._scale) is not None:
             detections = detections.scaled(1 / scale)
-            stretch = np.append(scale, 1)
-            warp = None if warp is None else warp * stretch / stretch[:, None]
-        tracks = self._associate(detections, Step(self.seconds, self._size, warp))
+            warp = None if warp is None else unscaled_warp(warp, scale)
+        step = Step(self.seconds, self._size, warp)
+        tracks = self._revise(self._associate(detections, step), detections, step)
         tracks.detections = np.concatenate((order, (-1,)))[tracks.detections]
         return tracks if scale is None else tracks.scaled(scale)
 
@@ -123,6 +141,13 @@ class Tracker(ABC):
 
     def _new_ids(self, count: int) -> Ints:
         return np.fromiter(self._ids, np.int64, count)
+
+    def _revise(self, tracks: Tracks, detections: Detections, step: Step) -> Tracks:
+        """Return the tracks after a step that several trackers share."""
+        return tracks
+
+    def _load(self) -> None:  # noqa: B027
+        """Read any weights, once."""
 
     @abstractmethod
     def _clear(self) -> None:

@@ -13,11 +13,13 @@ import numpy as np
 from line_tracker_ros.arrays import Array, Floats, Ints, Mask
 from line_tracker_ros.tracking.assignment import match_optimally, nearby
 from line_tracker_ros.tracking.base import Step, Tracker
+from line_tracker_ros.tracking.cues import Cue
 from line_tracker_ros.tracking.data import Detections, Tracks
 from line_tracker_ros.tracking.geometry import centers_of, ious, overlaps, warp_points
 from line_tracker_ros.tracking.line_filter import LineFilter
 from line_tracker_ros.tracking.score_scale import ScoreScale
 from line_tracker_ros.tracking.table import Table
+from line_tracker_ros.tracking.wardrobe import Wardrobe, clearness
 
 # The weights were fitted on the tuning suites; see docs/benchmarks.md.
 _REACH = 0.6
@@ -29,6 +31,7 @@ _TAILS = 2.2
 _PART_COSTS = np.array([1.3, 2.1, 2.0, 0.9])
 _SPREAD_COST, _OVERLAP_COST, _SCORE_COST, _TENTATIVE_COST = 0.84, 4.7, 2.4, 3.2
 _NEUTRAL_SCORE, _DUPLICATE_DOUBT, _MAX_GRACE = 0.42, 0.57, 0.25
+_LOOK_COST = 2.0
 _TENTATIVE_TIME = 0.045
 _ODDS_OF_AGE, _ODDS_OF_SPREAD, _ODDS_OF_HIDING = 0.33, 4.5, 0.75
 _SCORE_MEMORY = 0.4
@@ -60,6 +63,8 @@ class _Offers:
     shares: Floats
     states: Floats
     noise: Floats
+    clearness: Floats | None = None
+    """How far each one's look can be trusted, if looks are used."""
 
 
 class Cascade(Tracker):
@@ -70,7 +75,13 @@ class Cascade(Tracker):
         """As `cascade.image_motion` says."""
         return self.settings.cascade.image_motion
 
+    @property
+    def wants(self) -> frozenset[Cue]:
+        """The looks, as `cascade.appearance` says."""
+        return frozenset({Cue.LOOKS} if self.settings.cascade.appearance else ())
+
     def _clear(self) -> None:
+        self._wardrobe = Wardrobe(0)
         self._filter, self._score_scale = LineFilter(), ScoreScale()
         self._lines = self._filter.start(np.zeros((0, 4)), np.zeros((0, 4)))
         self._people = _People(np.zeros(0, np.int64), np.zeros(0, object), *np.zeros((7, 0)))
@@ -91,6 +102,7 @@ class Cascade(Tracker):
         boxes = self._update(offers, matches, dt)
         boxes, matches = self._start_tracks(offers, matches, boxes, dt)
         self._confirm()
+        self._recognise(offers, matches, step)
         gone, shown = self._judge_unseen(boxes, step.image_size, offers, (rows, columns))
         tracks = self._report(detections, shown, boxes, matches, carried)
         people = self._people
@@ -122,9 +134,15 @@ class Cascade(Tracker):
         shares = np.minimum(scores / (settings.full_score or detections.full_score or learned), 1)
         shares = shares[: np.count_nonzero(shares >= max(settings.low_score, 1e-6))]
         states = self._filter.measure(detections.boxes[: len(shares)])
-        return _Offers(
+        offers = _Offers(
             detections, shares, states, self._filter.box_noise(shares, settings.box_noise)
         )
+        looks = detections.looks if settings.appearance else None
+        if (features := 0 if looks is None else looks.shape[1]) != self._wardrobe.features:
+            self._wardrobe = Wardrobe(features)
+        if looks is not None:
+            offers.clearness = clearness(detections, shares, settings.high_score)
+        return offers
 
     def _candidates(self, offers: _Offers) -> tuple[Ints, Ints]:
         """Return the pairs of a track and a detection that are near, of like height and label."""
@@ -151,7 +169,7 @@ class Cascade(Tracker):
             means[:, :2] += (ordered[count // 2] + ordered[(count - 1) // 2]) * (belief / 2)
 
     def _costs(self, offers: _Offers, rows: Ints, columns: Ints) -> Floats:
-        """A heavy-tailed distance between key lines, then overlap, and the change in score."""
+        """A heavy-tailed distance between key lines, then overlap, the change in score, and looks."""
         lines, people = self._lines, self._people
         squares = lines.heights * lines.heights
         errors = offers.states.take(columns, axis=0) - lines.means.take(rows, axis=0)
@@ -164,6 +182,11 @@ class Cascade(Tracker):
         costs -= _OVERLAP_COST * ious(predicted, offers.detections.boxes.take(columns, axis=0))
         costs += _SCORE_COST * np.abs(offers.shares[columns] - people.shares[rows])
         costs += np.where(people.ids, _OVERLAP_COST, _OVERLAP_COST + _TENTATIVE_COST)[rows]
+        if offers.clearness is not None and (looks := offers.detections.looks) is not None:
+            evidence = self._wardrobe.evidence(
+                people.ids[rows], looks[columns], offers.clearness[columns]
+            )
+            costs -= _LOOK_COST * evidence
         return costs
 
     def _match(self, offers: _Offers, rows: Ints, columns: Ints) -> Ints:
@@ -233,6 +256,23 @@ class Cascade(Tracker):
             ready = (people.ids == 0) & (people.unseen == 0)
             ready &= people.evidence >= self.settings.cascade.confirm_evidence
             people.ids[ready] = self._new_ids(int(np.count_nonzero(ready)))
+
+    def _recognise(self, offers: _Offers, matches: Ints, step: Step) -> None:
+        """Learn the people's looks, and give a track that follows a missing person their ID."""
+        if offers.clearness is None:
+            return
+        people, wardrobe = self._people, self._wardrobe
+        rows = np.flatnonzero((people.ids > 0) & (matches >= 0))
+        seen, clear = offers.detections.take(matches[rows]), offers.clearness[matches[rows]]
+        wardrobe.forget(people.ids, self.settings.looks.max_hidden, step.image_size)
+        wardrobe.learn(people.ids[rows], people.ages[rows], seen, clear, step.seconds)
+        given_up, taken, ages = wardrobe.recognise(people.ids[rows])
+        if len(taken):
+            rows = np.array([np.flatnonzero(people.ids == i)[0] for i in given_up])
+            # Whoever held such an ID starts again as a new track, or unseen is dropped.
+            ousted = np.isin(people.ids, taken)
+            people.ids[ousted] = people.ages[ousted] = 0
+            people.ids[rows], people.ages[rows] = taken, ages
 
     def _judge_unseen(
         self, boxes: Floats, size: tuple[int, int] | None, offers: _Offers, pairs: tuple[Ints, Ints]

@@ -1,6 +1,7 @@
 """CLine: the key-lines paper's Algorithm 1 as printed, on base features."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from line_tracker_ros.arrays import Array, Floats, Ints, Mask
 from line_tracker_ros.tracking import key_lines
 from line_tracker_ros.tracking.assignment import match_greedily, nearby
 from line_tracker_ros.tracking.base import Step, Tracker
+from line_tracker_ros.tracking.cues import given
 from line_tracker_ros.tracking.data import Detections, Tracks
 from line_tracker_ros.tracking.geometry import boxes_around
 from line_tracker_ros.tracking.table import Table
@@ -30,6 +32,8 @@ class LineTracks(Table):
     """Eq. 13 at the last match."""
     detections: Ints
     """The row matched in this frame, or -1."""
+    features: Floats
+    """For a subclass whose first stage compares appearance."""
 
     @property
     def boxes(self) -> Floats:
@@ -37,14 +41,22 @@ class LineTracks(Table):
         return boxes_around(self.lines[:, :2], self.sizes)
 
 
+_Measure = tuple[
+    Callable[[LineTracks, Detections, Floats], Floats], Callable[[Floats, Floats], Floats]
+]
+"""A stage's costs of pairs, and the scores of those costs."""
+
+
 class CLine(Tracker):
     """Subclasses change what is measured, and keep the cascade."""
 
     def _clear(self) -> None:
-        self._tracks = self._born(Detections.from_boxes([], []), np.zeros(0, int), np.zeros((0, 5)))
+        nobody = Detections(np.zeros((0, 4)), np.zeros(0), looks=np.zeros((0, 0)))
+        self._tracks = self._born(nobody, np.zeros(0, int), np.zeros((0, 5)))
 
     def _associate(self, detections: Detections, step: Step) -> Tracks:
         settings, tracks = self.settings.cline, self._tracks
+        detections = replace(detections, looks=self._features(detections))
         lines, scores = key_lines.lines_of(detections), detections.scores
         high = scores > settings.high_score
         recovered = ~high & (scores >= settings.low_score)
@@ -52,15 +64,16 @@ class CLine(Tracker):
         first_pool = (tracks.misses == 0) | self._key_tracks()
         tracks.detections = np.full(len(tracks), -1)
 
-        def match(pool: Mask, offered: Mask, min_score: float) -> None:
+        def match(pool: Mask, offered: Mask, min_score: float, measure: _Measure) -> None:
             rows = np.flatnonzero(pool & (tracks.detections < 0))
             columns = np.setdiff1d(np.flatnonzero(offered), tracks.detections)
-            r, c = self._match(tracks.take(rows), detections.take(columns), min_score)
+            r, c = self._match(tracks.take(rows), detections.take(columns), min_score, measure)
             tracks.detections[rows[r]] = columns[c]
 
-        match(first_pool, high, settings.min_match_score)
-        match(first_pool, recovered, settings.min_match_score)
-        match(np.ones(len(tracks), bool), high, settings.min_rebirth_score)
+        base = self._costs, self._match_scores
+        match(first_pool, high, settings.min_match_score, (self._first_costs, self._first_scores))
+        match(first_pool, recovered, settings.min_match_score, base)
+        match(np.ones(len(tracks), bool), high, settings.min_rebirth_score, base)
         self._advance(detections, lines, step)
         new = np.setdiff1d(np.flatnonzero(high), tracks.detections)
         kept = tracks.take(tracks.misses <= settings.max_lost_frames)
@@ -68,7 +81,7 @@ class CLine(Tracker):
         return self._report(detections, step)
 
     def _match(
-        self, tracks: LineTracks, detections: Detections, min_score: float
+        self, tracks: LineTracks, detections: Detections, min_score: float, measure: _Measure
     ) -> tuple[Ints, Ints]:
         """Link greedily by cost, then undo the links that score too low (Eq. 11)."""
         lines, heights = key_lines.lines_of(detections), tracks.sizes[:, 1]
@@ -76,9 +89,10 @@ class CLine(Tracker):
         rows, columns = nearby(tracks.lines, reach, lines)
         alike = tracks.labels[rows] == detections.names()[columns]
         rows, columns = rows[alike], columns[alike]
-        costs = self._costs(tracks.take(rows), detections.take(columns), lines[columns])
+        costs_of, scores_of = measure
+        costs = costs_of(tracks.take(rows), detections.take(columns), lines[columns])
         linked = match_greedily(rows, columns, costs)
-        linked = linked[self._match_scores(costs[linked], heights[rows[linked]]) > min_score]
+        linked = linked[scores_of(costs[linked], heights[rows[linked]]) > min_score]
         return rows[linked], columns[linked]
 
     def _costs(self, tracks: LineTracks, detections: Detections, lines: Floats) -> Floats:
@@ -97,6 +111,16 @@ class CLine(Tracker):
 
     def _match_scores(self, costs: Floats, heights: Floats) -> Floats:
         return key_lines.similarity(costs, heights)
+
+    def _features(self, detections: Detections) -> Floats:
+        return np.zeros((len(detections), 0))
+
+    def _first_costs(self, tracks: LineTracks, detections: Detections, lines: Floats) -> Floats:
+        """Stage 1, where the paper's other trackers put their high-level features."""
+        return self._costs(tracks, detections, lines)
+
+    def _first_scores(self, costs: Floats, heights: Floats) -> Floats:
+        return self._match_scores(costs, heights)
 
     def _advance(self, detections: Detections, lines: Floats, step: Step) -> None:
         """Move matched tracks to their detections, and the others by their velocity."""
@@ -126,6 +150,7 @@ class CLine(Tracker):
             misses=np.zeros(count, int),
             match_scores=np.ones(count),
             detections=rows,
+            features=given(detections.looks)[rows],
         )
 
     def _key_tracks(self) -> Mask:

@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from line_tracker_ros.arrays import Array, Floats, Ints, Mask
 from line_tracker_ros.errors import FrameError
+from line_tracker_ros.tracking.cues import MAPS, Cue
 from line_tracker_ros.tracking.geometry import calculated_tops, centers_of
+from line_tracker_ros.tracking.maps import FeatureMap
 from line_tracker_ros.tracking.table import Table
 
 MAX_DETECTIONS = 10_000
@@ -44,6 +46,14 @@ class Detections(Table):
     """Depth of the body's centre in metres over the focal length in pixels, from 3D heads."""
     full_score: float | None = None
     """What the detector gives a person in plain view, if that is known."""
+    shapes: Floats | None = None
+    """(n, 4) from 3D heads: length, width and height in metres, and the observation angle."""
+    looks: Floats | None = None
+    """(n, features): unit vectors, alike for one person."""
+    public: Mask | None = None
+    """In CenterTrack's public mode, whether a given detection is near."""
+    maps: dict[str, FeatureMap] | None = None
+    """By the names in `cues.MAPS`."""
 
     @classmethod
     def from_boxes(
@@ -61,6 +71,12 @@ class Detections(Table):
         if names is not None and len(names) != count:
             raise FrameError(f"{count} scores came with {len(names)} labels")
         return cls(box_array.reshape(count, 4), score_array, names)
+
+    def has(self, cue: Cue) -> bool:
+        """Return whether they carry a cue."""
+        if cue in MAPS:
+            return MAPS[cue][0] in (self.maps or {})
+        return (self.looks if cue is Cue.LOOKS else self.displacements) is not None
 
     def names(self) -> Array:
         """Return each row's label."""
@@ -80,6 +96,7 @@ class Detections(Table):
             boxes=self.boxes * both,
             tops=None if self.tops is None else self.tops * scale,
             displacements=None if self.displacements is None else self.displacements * both,
+            maps=self.maps and {name: grid.scaled(scale) for name, grid in self.maps.items()},
         )
 
 

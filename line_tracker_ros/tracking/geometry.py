@@ -49,6 +49,22 @@ def ious(first: Floats, second: Floats) -> Floats:
     return shared / (first[:, 2] * first[:, 3] + second[:, 2] * second[:, 3] - shared)
 
 
+def gious(first: Floats, second: Floats) -> Floats:
+    """Return each pair's generalised IoU: less the share of their hull that neither covers."""
+    shared = overlaps(first, second)
+    union = first[:, 2] * first[:, 3] + second[:, 2] * second[:, 3] - shared
+    hull = np.maximum(first.dot(_OUTWARDS), second.dot(_OUTWARDS)).dot(_ACROSS).prod(axis=1)
+    result: Floats = shared / union - 1 + union / hull
+    return result
+
+
+def unscaled_warp(homography: Floats, scale: Floats) -> Floats:
+    """Return the same motion for an image whose sides are divided by `scale`."""
+    stretch = np.append(scale, 1)
+    warp: Floats = homography * stretch / stretch[:, None]
+    return warp
+
+
 def warp_points(points: Floats, homography: Floats) -> Floats:
     """Return the points under a 3x3 homography; one sent behind the camera lands far outside."""
     moved = points @ homography[:, :2].T + homography[:, 2]

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from line_tracker_ros.arrays import Floats
+from line_tracker_ros.arrays import Floats, Ints
+from line_tracker_ros.tracking.data import Detections
 from line_tracker_ros.tracking.table import Table
 
 _BOX_NOISE = np.array([0.015, 0.013, 0.024, 0.057]) ** 2
@@ -98,6 +99,17 @@ class LineFilter:
         heights, count = states[:, 2:3].copy(), len(states)
         variances = noise * heights**2, np.zeros((count, 4)), _START_SPEED * heights**2
         return Lines(states, np.zeros((count, 4)), *variances, np.zeros((count, 1)), heights)
+
+    def start_on(self, detections: Detections) -> Lines:
+        """Return new lines on the detections."""
+        return self.start(self.measure(detections.boxes), self.box_noise(detections.scores, 1.0))
+
+    def observe(self, lines: Lines, matches: Ints, detections: Detections, dt: float) -> None:
+        """Correct each line by its row of the detections; -1 leaves it as predicted."""
+        if len(detections):
+            scores = np.maximum(detections.scores[matches], 1e-6) * (matches >= 0)
+            errors = self.measure(detections.boxes[matches]) - lines.means
+            self.correct(lines, errors, self.box_noise(scores, 1.0), scores[:, None], dt)
 
     def predict(self, lines: Lines, dt: float, scale: float, *, adaptive: bool) -> None:
         """Move the lines on by `dt` seconds."""

@@ -25,6 +25,7 @@ from line_tracker_ros.errors import UserError
 from line_tracker_ros.evaluation.self_check import TOLERANCES, relative_error
 from line_tracker_ros.io.files import write_atomically
 from line_tracker_ros.networks.loading import DeployedLineNet, load_network
+from line_tracker_ros.networks.resnet50 import to_bytes
 from line_tracker_ros.networks.weights import load_weights, save_weights
 from line_tracker_ros.settings import DetectorSettings
 from line_tracker_ros.training.labels import Photo
@@ -67,7 +68,7 @@ def export(job: Export) -> dict[str, float]:
         example = _example(info, (320, 192), job.photos)
         # With the normalisations folded in, the filters would no longer be exact in half precision.
         graph = _trace(network, info, example, fold=not is_linenet)
-        graphs = {"float": _halve_weights(graph) if is_linenet else graph}
+        graphs = {"float": _shrink_weights(graph) if is_linenet else graph}
         if job.int8:
             _log.info("calibrating INT8")
             graph = _trace(network, info, example, fold=True)
@@ -142,15 +143,32 @@ def _trace(
     return onnx.load_model_from_string(file.getvalue())
 
 
-def _halve_weights(graph: onnx.ModelProto) -> onnx.ModelProto:
-    """Store the filters in half precision, with casts that every back end folds as it loads."""
+def _shrink_weights(graph: onnx.ModelProto) -> onnx.ModelProto:
+    """Store the filters as the weights' file does, with casts that back ends fold as they load."""
     model = onnx.load_model_from_string(graph.SerializeToString())
-    for tensor in model.graph.initializer:
-        if tensor.data_type == onnx.TensorProto.FLOAT and np.prod(tensor.dims) > 4096:
-            name, values = tensor.name, numpy_helper.to_array(tensor).astype(np.float16)
-            tensor.CopyFrom(numpy_helper.from_array(values, f"{name}.half"))
-            cast = onnx.helper.make_node("Cast", [tensor.name], [name], to=onnx.TensorProto.FLOAT)
-            model.graph.node.insert(0, cast)
+    for tensor in list(model.graph.initializer):
+        if (
+            tensor.data_type != onnx.TensorProto.FLOAT
+            or len(tensor.dims) != 4
+            or np.prod(tensor.dims) < 4096
+        ):
+            continue
+        name, values = tensor.name, numpy_helper.to_array(tensor)
+        integers, steps = (part.numpy() for part in to_bytes(torch.tensor(values)))
+        whole = np.allclose(integers * steps, values, rtol=1e-5, atol=0)
+        tensor.CopyFrom(
+            numpy_helper.from_array(
+                integers if whole else values.astype(np.float16), f"{name}.stored"
+            )
+        )
+        widened = f"{name}.whole" if whole else name
+        if whole:
+            model.graph.initializer.append(numpy_helper.from_array(steps, f"{name}.steps"))
+            model.graph.node.insert(
+                0, onnx.helper.make_node("Mul", [widened, f"{name}.steps"], [name])
+            )
+        cast = onnx.helper.make_node("Cast", [tensor.name], [widened], to=onnx.TensorProto.FLOAT)
+        model.graph.node.insert(0, cast)
     return model
 
 

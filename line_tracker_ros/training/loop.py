@@ -15,14 +15,20 @@ from line_tracker_ros.detection.backends.torch import session_of
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.networks.loading import DeployedLineNet
 from line_tracker_ros.networks.resnet import ResNet
+from line_tracker_ros.networks.resnet50 import ResNet50
 from line_tracker_ros.networks.weights import load_weights, save_weights
+from line_tracker_ros.tracking.cues import given
+from line_tracker_ros.training.embedding import examine, with_identities
+from line_tracker_ros.training.identity import line_ups
 from line_tracker_ros.training.journal import Journal
 from line_tracker_ros.training.labels import read_labels
 from line_tracker_ros.training.losses import linenet_losses
 from line_tracker_ros.training.mosaic import Mosaics
-from line_tracker_ros.training.optimiser import Optimiser
+from line_tracker_ros.training.optimiser import NEW_HEADS, Optimiser
 from line_tracker_ros.training.recipe import Recipe
-from line_tracker_ros.training.start import first_network
+from line_tracker_ros.training.replay import Replay
+from line_tracker_ros.training.start import first_network, with_embeddings
+from line_tracker_ros.training.strangers import Scene, Strangers
 from line_tracker_ros.training.targets import make_sample
 from line_tracker_ros.training.team import Team
 from line_tracker_ros.training.validation import validate
@@ -31,6 +37,8 @@ _log = logging.getLogger(__name__)
 _PRUNING_CROPS = 320
 _AVERAGED_STEPS = 250
 _PAIR_EVERY = 4
+_REPLAYS = 4
+"""Steps that a kept crop serves, on average."""
 _LIVE = "live."
 
 
@@ -38,6 +46,8 @@ class Run:
     """A network in training, with the running average of its weights, which is the result."""
 
     def __init__(self, recipe: Recipe, team: Team) -> None:
+        if recipe.labels is None:
+            raise UserError("training LineNet needs LABELS")
         photos = read_labels(recipe.labels, recipe.images)
         if recipe.epochs:
             steps = math.ceil(recipe.epochs * len(photos) / (recipe.batch * team.size))
@@ -54,6 +64,9 @@ class Run:
             _log.info("going on from step %d", self.step)
         else:
             self.average, self.crops = first_network(recipe, self._sample_images)
+            if recipe.identities and not self.average.embeddings:
+                self.average = with_embeddings(self.average)
+        self._strangers = Strangers(photos, recipe.square_stretch) if recipe.identities else None
         self.average.to(team.device, memory_format=torch.channels_last).eval()  # type: ignore[call-overload]
         team.share(self.average)
         self._network = copy.deepcopy(self.average).train()
@@ -63,7 +76,15 @@ class Run:
             # The first layers see edges and colours, alike in any task, and cost the most memory.
             for early in (trunk.stem, trunk.stages[0]):
                 early.eval().requires_grad_(False)
-        self._optimiser = Optimiser(self._network, muon=not recipe.adam)
+        if recipe.frozen:
+            trunk.requires_grad_(False)
+            for name, module in self._network.named_children():
+                module.train(name in NEW_HEADS)
+        self._replay = None
+        if isinstance(trunk, ResNet50):
+            trunk.eval().requires_grad_(False)
+            self._replay = Replay(self._network, recipe.replay) if recipe.replay else None
+        self._optimiser = Optimiser(self._network, muon=not recipe.adam, settled=recipe.frozen)
         self._optimiser.restore(state)
         gpu = team.device.type == "cuda"
         self._half = gpu and not torch.cuda.is_bf16_supported(including_emulation=False)
@@ -75,29 +96,42 @@ class Run:
         samples = [make_sample(rng, self._mosaics.draw(rng), stride) for _ in range(size)]
         return {name: torch.from_numpy(np.stack([s[name] for s in samples])) for name in samples[0]}
 
+    def _scenes(self, strangers: Strangers) -> list[tuple[Scene, Scene]]:
+        rng = np.random.default_rng((self.recipe.seed, self.crops, self._team.rank, 1))
+        return [(a.rough(rng), b.rough(rng)) for a, b in strangers.draw(rng, self.recipe.batch)]
+
     def _sample_images(self) -> Tensor:
         return self._batch(_PRUNING_CROPS, 32)["image"].permute(0, 3, 1, 2).float()
 
     def advance(self) -> dict[str, float]:
         """Take one step and return its losses."""
         recipe, device = self.recipe, self._team.device
-        batch = {n: v.to(device) for n, v in self._batch(recipe.batch, self.average.stride).items()}
+        fresh = recipe.batch
+        if self._replay is not None and len(self._replay) >= min(_REPLAYS * fresh, recipe.replay):
+            fresh = math.ceil(fresh / _REPLAYS)
+        batch = {n: v.to(device) for n, v in self._batch(fresh, self.average.stride).items()}
+        if self._replay is not None:
+            batch = self._replay.mix(batch, recipe.batch, self.crops)
         torch.manual_seed(recipe.seed + self.crops)
         gpu = device.type == "cuda"
-        pairs = (recipe.batch + 1) // 2 if gpu or self.step % _PAIR_EVERY == 0 else 0
+        pairs = (fresh + 1) // 2 if gpu or self.step % _PAIR_EVERY == 0 else 0
         with torch.autocast(device.type, torch.float16 if self._half else torch.bfloat16, gpu):
             losses = linenet_losses(self._network, batch, pairs)
+            if self._strangers and (heads := self._network.embeddings):
+                losses = with_identities(
+                    losses, self._network, heads, self._scenes(self._strangers)
+                )
         if not losses["total"].isfinite():
             raise UserError(f"the loss is not finite at step {self.step}; lower --rate")
         torch.autograd.backward(self._scaler.scale(losses["total"]))
         self._team.average_gradients(self._network)
         self._optimiser.step(recipe.rate_at(self.step), self._scaler)
-        self.step, self.crops = self.step + 1, self.crops + recipe.batch * self._team.size
+        self.step, self.crops = self.step + 1, self.crops + fresh * self._team.size
         share = 1 / min(1 + self.step / 10, _AVERAGED_STEPS)
-        live = self._network.state_dict()
+        live = self._network.state_dict(keep_vars=True)
         for name, mean in self.average.state_dict().items():
-            if mean.is_floating_point():
-                mean.lerp_(live[name], share)
+            if mean.is_floating_point() and (mean.ndim < 4 or live[name].requires_grad):
+                mean.lerp_(live[name].detach(), share)
         return {name: value.item() for name, value in losses.items()}
 
     def save(self) -> None:
@@ -107,8 +141,8 @@ class Run:
         save_weights(self.checkpoint, self.average, header, live | self._optimiser.state())
 
 
-def train(recipe: Recipe) -> None:
-    """Train to the recipe's last step, saving, validating and drawing on the way."""
+def train(recipe: Recipe) -> dict[str, dict[str, float]]:
+    """Train to the last step, saving, validating and drawing; return any embeddings' figures."""
     torch.set_flush_denormal(True)
     held_out = read_labels(recipe.val_labels, recipe.images) if recipe.val_labels else []
     team = Team(recipe.device)
@@ -138,3 +172,8 @@ def train(recipe: Recipe) -> None:
         shown = ", ".join(f"{n} {row[n]:.2f}" for n in ("total", "AP50", "AP") if n in row)
         _log.info("step %d of %d: %s", run.step, recipe.steps, shown.replace("total", "loss"))
     team.close()
+    if team.rank > 0 or not (held_out and recipe.identities and run.average.embeddings):
+        return {}
+    untrained = given(with_embeddings(run.average).embeddings).to(team.device)
+    groups = line_ups(Strangers(held_out, recipe.square_stretch))
+    return examine(run.average, run.average.embeddings, untrained, groups)

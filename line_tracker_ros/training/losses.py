@@ -5,6 +5,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from line_tracker_ros.networks.linenet import LineNet
+from line_tracker_ros.training.replay import LEVELS
 
 _WEIGHTS = {
     "center": 1.0,
@@ -94,7 +95,10 @@ def linenet_losses(network: LineNet, batch: dict[str, Tensor], pairs: int) -> di
     The trunk learns from detection alone, so it cannot lean on the prior. Only the first `pairs`
     samples teach displacement, since each costs a second pass through the trunk.
     """
-    features = network.encode(batch["image"].permute(0, 3, 1, 2).float())
+    if "image" in batch:
+        features = network.encode(batch["image"].permute(0, 3, 1, 2).float())
+    else:
+        features = network.neck([batch[name] for name in LEVELS])
     logits, heat, taught = network.heat_head(features).float(), batch["heat"], batch["taught"]
     memory = network.memory_head(features.detach())
     prior = torch.maximum(batch["prior"], _own_mistakes(logits.detach(), heat))

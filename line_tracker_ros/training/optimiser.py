@@ -9,11 +9,13 @@ from torch import Tensor, nn
 from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.networks.resnet import ConvNorm
 
+NEW_HEADS = ("embeddings", "motion_head")
 _MOMENTUM = 0.9
 _MAX_GRADIENT = 10.0
 _NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
 _ADAM_SHARE = 0.25
 _TRUNK_SHARE = 0.25
+_SETTLED_SHARE = 0.05
 
 
 def orthogonalise(matrix: Tensor) -> Tensor:
@@ -38,11 +40,13 @@ def orthogonalise(matrix: Tensor) -> Tensor:
 class Optimiser:
     """Filters that feed a normalisation keep length 1, so the rate is an angle per step.
 
-    Without `muon` it is plain Adam, as in the paper.
+    Without `muon` it is plain Adam, as in the paper. The trunk learns more slowly than the
+    rest; if `settled`, all but the identity and displacement heads learn more slowly still.
     """
 
-    def __init__(self, network: LineNet, *, muon: bool = True) -> None:
-        self._shares = (_ADAM_SHARE * _TRUNK_SHARE, _ADAM_SHARE) if muon else (1.0, 1.0)
+    def __init__(self, network: LineNet, *, muon: bool = True, settled: bool = False) -> None:
+        self._slow_share, self._settled = _SETTLED_SHARE if settled else _TRUNK_SHARE, settled
+        self._shares = (_ADAM_SHARE * self._slow_share, _ADAM_SHARE) if muon else (1.0, 1.0)
         self._filters = {
             name: module.conv.weight
             for name, module in network.named_modules()
@@ -55,10 +59,18 @@ class Optimiser:
             for name, value in network.named_parameters()
             if value.requires_grad and id(value) not in taken
         }
-        trunk = [value for name, value in self._others.items() if name.startswith("trunk")]
-        rest = [value for name, value in self._others.items() if not name.startswith("trunk")]
-        groups = [{"params": trunk}, {"params": rest}]
+        groups = [
+            {
+                "params": [
+                    value for name, value in self._others.items() if self._is_slow(name) == slow
+                ]
+            }
+            for slow in (True, False)
+        ]
         self._adam = torch.optim.AdamW(groups, betas=(0.9, 0.99), weight_decay=0.0)
+
+    def _is_slow(self, name: str) -> bool:
+        return not name.startswith(NEW_HEADS) if self._settled else name.startswith("trunk")
 
     @torch.no_grad()
     def step(self, rate: float, scaler: torch.amp.GradScaler) -> None:
@@ -76,7 +88,7 @@ class Optimiser:
                 continue
             momentum = self._momenta[name].lerp_(weight.grad, 1 - _MOMENTUM)
             update = orthogonalise(weight.grad.lerp(momentum, _MOMENTUM).flatten(1))
-            share = _TRUNK_SHARE if name.startswith("trunk") else 1.0
+            share = self._slow_share if self._is_slow(name) else 1.0
             weight.sub_(update.reshape(weight.shape), alpha=rate * share)
             weight.div_(weight.square().sum((1, 2, 3), keepdim=True).sqrt() + 1e-12)
             weight.grad = None

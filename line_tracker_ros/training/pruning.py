@@ -5,48 +5,12 @@ convolution by least squares so that it gives what the wide one gave in those ch
 """
 
 import torch
-from huggingface_hub import hf_hub_download
-from safetensors.torch import load_file
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from line_tracker_ros.errors import UserError, first_line
 from line_tracker_ros.networks.resnet import Block, ConvNorm, ResNet
 
-PRETRAINED = "timm/resnet18.a1_in1k"
-_WIDTHS = (64, 128, 256, 512)
 _MAX_FIT_ROWS = 80_000
-_RENAMED = {
-    "conv1": "first.conv",
-    "bn1": "first.norm",
-    "conv2": "second.conv",
-    "bn2": "second.norm",
-    "downsample.0": "shortcut.conv",
-    "downsample.1": "shortcut.norm",
-}
-
-
-def download_weights(name: str) -> dict[str, Tensor]:
-    """Return a Hugging Face model's tensors, which are cached after the first time."""
-    try:
-        return load_file(hf_hub_download(name, "model.safetensors"))
-    except OSError as error:
-        raise UserError(f"cannot download {name}: {first_line(error)}") from None
-
-
-def pretrained_resnet() -> ResNet:
-    """Return the full-width trunk."""
-    state = {}
-    for key, value in download_weights(PRETRAINED).items():
-        module, _, tensor = key.rpartition(".")
-        if module.startswith("layer"):
-            stage, block, part = module.removeprefix("layer").split(".", 2)
-            state[f"stages.{int(stage) - 1}.{block}.{_RENAMED[part]}.{tensor}"] = value
-        elif module != "fc":
-            state[f"stem.{'conv' if module == 'conv1' else 'norm'}.{tensor}"] = value
-    trunk = ResNet(_WIDTHS, _WIDTHS)
-    trunk.load_state_dict(state)
-    return trunk.eval()
 
 
 def _run(module: nn.Module, x: Tensor) -> Tensor:

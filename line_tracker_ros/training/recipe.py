@@ -7,11 +7,18 @@ from typing import Any
 _WARM_UP_STEPS = 60
 PRESETS: dict[str, dict[str, Any]] = {
     "fast": {},
+    "accurate": {"trunk": "detr50", "steps": 2000, "batch": 16, "replay": 4000},
     "fine-tune": {"init": "linenet-fast", "steps": 1000, "rate": 0.003},
+    "identities": {"init": "linenet-fast", "identities": True, "frozen": True}
+    | {"steps": 700, "batch": 4, "rate": 0.01},
+    "looks": {"part": "looks", "steps": 1600, "batch": 16, "rate": 0.004},
+    "grnet": {"part": "grnet", "init": "linenet-fast", "steps": 2500, "batch": 12, "rate": 0.002},
+    "verifier": {"part": "verifier", "steps": 1000, "batch": 48, "rate": 0.01},
+    "rtu": {"part": "rtu", "steps": 800, "batch": 96, "rate": 0.01},
     "centerline": {"trunk": "dla34", "adam": True, "crop": 544, "batch": 8}
     | {"rate": 3.125e-4, "epochs": 80, "drop_at": 60 / 80},
     "fairline": {"trunk": "dla34", "adam": True, "crop": 608, "batch": 10}
-    | {"rate": 1e-4, "epochs": 35, "drop_at": 25 / 35},
+    | {"rate": 1e-4, "epochs": 35, "drop_at": 25 / 35, "identities": True},
 }
 """The last two are the schedules of the key-lines paper, 4.2. Its 10e-4 is FairMOT's 1e-4."""
 
@@ -20,13 +27,20 @@ PRESETS: dict[str, dict[str, Any]] = {
 class Recipe:
     """A run's data and schedule; `line-tracker train --help` explains the fields."""
 
-    labels: Path
+    labels: Path | None
+    """None for a part that learns from simulation."""
     out: Path
     images: Path | None = None
     val_labels: Path | None = None
     init: str | None = None
     trunk: str = "resnet18"
     scratch: bool = False
+    identities: bool = False
+    """Also train the embedding heads."""
+    frozen: bool = False
+    """Leave the trunk as it is, and move the detection's layers only a little."""
+    part: str | None = None
+    """A tracker's small network to train, in place of LineNet."""
     steps: int = 6000
     epochs: float | None = None
     """Replaces `steps`."""
@@ -36,6 +50,8 @@ class Recipe:
     adam: bool = False
     drop_at: float | None = None
     """The share of the run after which the rate is a tenth."""
+    replay: int = 0
+    """Crops whose features are kept, 2.4 MB each, when the trunk is `detr50`."""
     square_stretch: float = 1.0
     save_every: int = 100
     validate_every: int = 1000

@@ -4,7 +4,7 @@ import importlib
 import logging
 import platform
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TypeAlias
@@ -45,6 +45,8 @@ class Plan:
     precision: str
     path: Path
     threads: int
+    skipped: frozenset[str] = frozenset()
+    """Outputs that nobody will read, which a back end need not compute."""
 
     def __str__(self) -> str:
         return f"{self.backend} ({self.device}, {self.precision})"
@@ -82,14 +84,21 @@ def make_plan(model: Model, backend: str, device: str, settings: DetectorSetting
 class Runner:
     """Runs a model on the first back end that works, and opens it again when the shapes change."""
 
-    def __init__(self, model: Model, backend: str, settings: DetectorSettings) -> None:
+    def __init__(
+        self,
+        model: Model,
+        backend: str,
+        settings: DetectorSettings,
+        skipped: frozenset[str] = frozenset(),
+    ) -> None:
         self._model, self._asked = model, backend
         self._plans: list[Plan] = []
         self._refusals: dict[str, str] = {}
         for name, device in FASTEST_FIRST:
             if backend in ("auto", name) and settings.device in ("auto", device):
                 try:
-                    self._plans.append(make_plan(model, name, device, settings))
+                    plan = make_plan(model, name, device, settings)
+                    self._plans.append(replace(plan, skipped=skipped))
                 except UserError as error:
                     self._refusals[name] = str(error)
         if not self._plans:

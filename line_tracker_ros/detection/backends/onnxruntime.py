@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from line_tracker_ros.arrays import Array
 from line_tracker_ros.detection.backends import Plan, Session
+from line_tracker_ros.detection.backends.graphs import graph_of
 from line_tracker_ros.detection.backends.telemetry import silence_telemetry
 from line_tracker_ros.errors import UserError
 
@@ -21,7 +22,7 @@ def open_session(plan: Plan, inputs: Mapping[str, Array]) -> Session:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads, options.log_severity_level = plan.threads, 3
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-    session = onnxruntime.InferenceSession(str(plan.path), options, providers=[provider])
+    session = onnxruntime.InferenceSession(graph_of(plan), options, providers=[provider])
     # It falls back to the CPU without a word, when loading and again when a run fails.
     if session.get_providers()[0] != provider:
         raise UserError(f"{provider} did not load; check the CUDA and cuDNN versions")

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from line_tracker_ros.arrays import Array
 from line_tracker_ros.detection.backends import Plan, Session
+from line_tracker_ros.detection.backends.graphs import graph_of
 from line_tracker_ros.detection.backends.telemetry import silence_telemetry
 
 
@@ -13,7 +14,7 @@ def open_session(plan: Plan, inputs: Mapping[str, Array]) -> Session:
     import openvino
 
     core = openvino.Core()
-    model = core.read_model(plan.path)
+    model = core.read_model(graph_of(plan))
     model.reshape({name: list(value.shape) for name, value in inputs.items()})
     config = {
         "PERFORMANCE_HINT": "LATENCY",

@@ -10,6 +10,7 @@ from line_tracker_ros.arrays import Array
 from line_tracker_ros.detection.backends import Plan, Session
 from line_tracker_ros.detection.backends.cuda import Cuda
 from line_tracker_ros.detection.backends.engine_cache import cached_engine, engine_path
+from line_tracker_ros.detection.backends.graphs import graph_of
 from line_tracker_ros.errors import UserError
 
 _LOGGER = trt.Logger(trt.Logger.ERROR)
@@ -24,7 +25,7 @@ def _build(plan: Plan, shapes: Mapping[str, tuple[int, ...]]) -> bytes:
     flags = 1 << int(trt.NetworkDefinitionCreationFlag.EXPLICIT_BATCH) if before_ten else 0
     network = builder.create_network(flags)
     parser = trt.OnnxParser(network, _LOGGER)
-    if not parser.parse(plan.path.read_bytes()):
+    if not parser.parse(graph_of(plan)):
         raise UserError(f"TensorRT cannot parse {plan.path}: {parser.get_error(0)}")
     config, profile = builder.create_builder_config(), builder.create_optimization_profile()
     for name, shape in shapes.items():
@@ -44,7 +45,8 @@ class _Engine:
         weakref.finalize(self, self._cuda.close)
         shapes = {name: value.shape for name, value in inputs.items()}
         path = engine_path(
-            plan.path, [trt.__version__, self._cuda.identity(), plan.precision, shapes]
+            plan.path,
+            [trt.__version__, self._cuda.identity(), plan.precision, shapes, sorted(plan.skipped)],
         )
         self._runtime = trt.Runtime(_LOGGER)
         self._engine = cached_engine(

@@ -1,0 +1,45 @@
+"""What a tracker can need of a frame besides boxes and scores."""
+
+from enum import Enum
+from typing import TypeVar
+
+from line_tracker_ros.errors import FrameError, UserError
+
+_T = TypeVar("_T")
+
+
+class Cue(Enum):
+    """Each has a name for messages, and the sources that give it."""
+
+    DISPLACEMENTS = "displacements", "a LineNet or a CenterTrack checkpoint"
+    LINE_EMBEDDINGS = "the key lines' embeddings", "linenet-fast or a FairMOT checkpoint"
+    EMBEDDING_MAP = "an embedding map", "linenet-fast or a FairMOT checkpoint"
+    FEATURES = "LineNet's features", "linenet-fast"
+    FLOW = "optical flow", "linenet-fast"
+    LOOKS = "the people's looks", "any source with images"
+
+
+MAPS = {
+    Cue.LINE_EMBEDDINGS: ("center_embedding", "top_embedding"),
+    Cue.EMBEDDING_MAP: ("embedding",),
+    Cue.FEATURES: ("features",),
+    Cue.FLOW: ("flow",),
+}
+"""Their names in `Detections.maps`. A model may lack any but the first."""
+
+
+def lack(tracker: str, missing: frozenset[Cue], source: str) -> UserError:
+    """Return the error for a tracker whose `source` of detections lacks these cues."""
+    first = next(cue for cue in Cue if cue in missing)
+    wanted = max((cue for cue in Cue if cue in missing), key=lambda cue: cue is Cue.FEATURES)
+    return FrameError(
+        f"the tracker {tracker} needs {first.value[0]}, which {source} cannot give: run it on"
+        f" images with {wanted.value[1]}, or choose cascade, mnt, cline, cpoint or cbox"
+    )
+
+
+def given(cue: _T | None) -> _T:
+    """Return a cue that the tracker `needs`, and so has."""
+    if cue is None:
+        raise FrameError("the detections lack a cue that the tracker needs")
+    return cue

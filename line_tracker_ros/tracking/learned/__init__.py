@@ -1,0 +1,1 @@
+"""The small networks that trackers use. They run in NumPy; `training/parts` trains them."""

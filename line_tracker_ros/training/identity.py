@@ -1,0 +1,58 @@
+"""The loss and the measure of an appearance feature, and the plain feature to beat."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from line_tracker_ros.arrays import Floats
+from line_tracker_ros.detection.crops import crops_of
+from line_tracker_ros.tracking.maps import unit_rows
+from line_tracker_ros.training.strangers import Scene, Strangers
+
+_SHARPNESS = 10.0
+_LINE_UPS, _PAIRS_PER_LINE_UP = 12, 6
+
+
+def identity_loss(first: Tensor, second: Tensor) -> Tensor:
+    """Eq. 16 of the key-lines paper, for two views of each identity, row by row.
+
+    The classes are the batch's identities, and a class's weights are its other view: a layer
+    with a row for each box of every still photo would need many passes just to learn its rows.
+    """
+    both, count = F.normalize(torch.cat([first, second]).float(), dim=1), len(first)
+    logits = (_SHARPNESS * both @ both.T).fill_diagonal_(-torch.inf)
+    return F.cross_entropy(logits, torch.arange(2 * count, device=both.device).roll(count))
+
+
+def line_ups(strangers: Strangers) -> list[list[tuple[Scene, Scene]]]:
+    """Return the same groups of about 40 people each time, in boxes as rough as a detector's."""
+    rng = np.random.default_rng(0)
+
+    return [
+        [(a.rough(rng), b.rough(rng)) for a, b in strangers.draw(rng, _PAIRS_PER_LINE_UP)]
+        for _ in range(_LINE_UPS)
+    ]
+
+
+def recognised(
+    describe: Callable[[Scene], Floats], groups: Iterable[list[tuple[Scene, Scene]]]
+) -> float:
+    """Return the percentage of people whose nearest in the other view is themselves."""
+    hits = []
+    for pairs in groups:
+        first, second = (
+            unit_rows(np.concatenate([describe(pair[view]) for pair in pairs])) for view in (0, 1)
+        )
+        hits.append((first @ second.T).argmax(axis=1) == np.arange(len(first)))
+    return 100 * float(np.concatenate(hits).mean())
+
+
+def colour_histograms(scene: Scene) -> Floats:
+    """The plain feature: 64 colours in each of four stripes down the middle of the box."""
+    colours = (crops_of(scene.image, scene.boxes)[:, :, 8:-8] // 64 @ [16, 4, 1]).astype(int)
+    counts = np.eye(64)[colours.reshape(len(colours), 4, -1)].sum(axis=2)
+    histograms: Floats = np.sqrt(counts.reshape(len(colours), -1))
+    return histograms

@@ -1,0 +1,1 @@
+"""The recipes of the trackers' small networks, a file for each."""

@@ -1,0 +1,83 @@
+"""The loop that trains any small network, and compares it with its untrained self."""
+
+import logging
+import math
+from abc import ABC, abstractmethod
+from typing import ClassVar, Generic, TypeVar
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from torch import Tensor
+from tqdm import tqdm
+
+from line_tracker_ros.errors import UserError
+from line_tracker_ros.io.files import write_atomically
+from line_tracker_ros.tracking.learned.part import Part
+from line_tracker_ros.training.labels import Photo, read_labels
+from line_tracker_ros.training.recipe import Recipe
+
+_log = logging.getLogger(__name__)
+_P = TypeVar("_P", bound=Part)
+Figures = dict[str, float]
+
+
+class Lesson(ABC, Generic[_P]):
+    """A part's data, loss and examination."""
+
+    BASELINE: ClassVar[str]
+    """The plain method that the part has to beat."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self.recipe = recipe
+
+    @abstractmethod
+    def untrained(self) -> _P:
+        """Return the part that training starts from."""
+
+    @abstractmethod
+    def loss(self, part: _P, rng: Generator) -> Tensor:
+        """Return the loss on a fresh batch."""
+
+    @abstractmethod
+    def examine(self, part: _P | None) -> Figures:
+        """Return figures on data that training never sees; for None, the baseline's."""
+
+    def _photos(self) -> tuple[list[Photo], list[Photo]]:
+        recipe = self.recipe
+        if recipe.labels is None or recipe.val_labels is None:
+            raise UserError(f"the part '{recipe.part}' needs LABELS and --val-labels")
+        return read_labels(recipe.labels, recipe.images), read_labels(
+            recipe.val_labels, recipe.images
+        )
+
+
+def teach(lesson: Lesson[_P]) -> dict[str, Figures]:
+    """Train to `NAME.npz` in the run's folder, going on from it if it is there; return figures."""
+    recipe, untrained = lesson.recipe, lesson.untrained()
+    kind, path = type(untrained), recipe.out / f"{untrained.NAME}.npz"
+    part = kind.load(path) if path.exists() else untrained
+    if any(part.notes.get(name) != note for name, note in untrained.notes.items()):
+        raise UserError(f"{path} was trained for another model; choose another --out")
+    first = int(part.notes.get("step", 0))
+    live = kind({n: torch.tensor(w, requires_grad=True) for n, w in part.weights.items()}, torch)
+    optimiser = torch.optim.AdamW(live.weights.values(), betas=(0.9, 0.98), weight_decay=0.02)
+    losses = []
+    for step in tqdm(range(first, recipe.steps), initial=first, total=recipe.steps, disable=None):
+        optimiser.param_groups[0]["lr"] = recipe.rate_at(step)
+        loss = lesson.loss(live, np.random.default_rng((recipe.seed, step, 1)))
+        losses.append(loss.item())
+        if not math.isfinite(losses[-1]):
+            raise UserError(f"the loss is not finite at step {step}; lower --rate")
+        optimiser.zero_grad()
+        torch.autograd.backward(loss)
+        torch.nn.utils.clip_grad_norm_(live.weights.values(), 2.0)
+        optimiser.step()
+        if (done := step + 1) % recipe.save_every == 0 or done == recipe.steps:
+            weights = {name: w.detach().numpy().copy() for name, w in live.weights.items()}
+            part = kind(weights, notes=untrained.notes | {"step": str(done)})
+            write_atomically(path, part.to_bytes())
+            _log.info("step %d of %d: loss %.3f", done, recipe.steps, np.mean(losses))
+            losses.clear()
+    rivals = {"trained": part, "untrained": untrained, lesson.BASELINE: None}
+    return {name: lesson.examine(rival) for name, rival in rivals.items()}

@@ -1,0 +1,51 @@
+"""A frozen trunk's features, kept so that its one costly pass serves several steps."""
+
+import copy
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.utils import fuse_conv_bn_eval
+
+from line_tracker_ros.networks.linenet import LineNet
+from line_tracker_ros.networks.resnet import ConvNorm
+
+LEVELS = ("level8", "level16", "level32")
+
+
+def fused(network: LineNet) -> LineNet:
+    """Return a copy for inference alone, with its normalisations folded into the filters."""
+    network = copy.deepcopy(network).eval().requires_grad_(False)
+    for module in network.modules():
+        if isinstance(module, ConvNorm):
+            module.conv = fuse_conv_bn_eval(module.conv, module.norm)
+            module.add_module("norm", nn.Identity())
+    return network.to(memory_format=torch.channels_last)  # type: ignore[call-overload,no-any-return]
+
+
+class Replay:
+    """The latest `size` samples. They are not in a checkpoint: a resumed run gathers new ones."""
+
+    def __init__(self, network: LineNet, size: int) -> None:
+        self._network, self._size = fused(network), size
+        self._samples: list[dict[str, Tensor]] = []
+
+    def __len__(self) -> int:
+        return len(self._samples)
+
+    @torch.no_grad()
+    def mix(self, fresh: dict[str, Tensor], size: int, seed: int) -> dict[str, Tensor]:
+        """Return the `fresh` samples, then earlier ones up to `size`, with the trunk's `LEVELS`.
+
+        Only the fresh ones have a `previous` frame.
+        """
+        levels = self._network.levels(fresh["image"].permute(0, 3, 1, 2).float())[1:]
+        kept = {n: v for n, v in fresh.items() if n not in ("image", "previous")}
+        kept |= {n: v.permute(0, 2, 3, 1).half() for n, v in zip(LEVELS, levels, strict=True)}
+        new = [{n: v[i].cpu().clone() for n, v in kept.items()} for i in range(len(levels[0]))]
+        picked = np.random.default_rng(seed).permutation(len(self))[: size - len(new)]
+        samples = new + [self._samples[i] for i in picked]
+        self._samples = (self._samples + new)[-self._size :]
+        batch = {n: torch.stack([s[n] for s in samples]).to(levels[0].device) for n in kept}
+        batch |= {name: batch[name].float().permute(0, 3, 1, 2) for name in LEVELS}
+        return batch | {"previous": fresh["previous"]}
