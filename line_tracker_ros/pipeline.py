@@ -18,7 +18,7 @@ from line_tracker_ros.spatial.flow import Flow
 from line_tracker_ros.spatial.image_motion import ImageMotion
 from line_tracker_ros.spatial.locator import Located, Locator
 from line_tracker_ros.spatial.shapes import with_shapes
-from line_tracker_ros.tracking import Detections, Tracks, create_tracker
+from line_tracker_ros.tracking import Detections, Tracker, Tracks, create_tracker
 from line_tracker_ros.tracking.centertrack import near_public
 from line_tracker_ros.tracking.cues import Cue, lack
 from line_tracker_ros.tracking.learned.looks import Looks
@@ -28,7 +28,8 @@ class Pipeline:
     """Follows the people of one camera.
 
     With `load_model=False` no network is loaded, and every frame must bring its detections.
-    `ids` hands out the track IDs, as in `create_tracker`.
+    `ids` hands out the track IDs, as in `create_tracker`. `cues` are put into every result's
+    detections, beyond those that the tracker reads.
     """
 
     def __init__(
@@ -37,26 +38,29 @@ class Pipeline:
         *,
         load_model: bool = True,
         ids: Iterator[int] | None = None,
+        cues: frozenset[Cue] = frozenset(),
     ) -> None:
         self._settings = settings or Settings()
         self.tracker = tracker = create_tracker(settings=self._settings, ids=ids)
         self._public = self._settings.tracker == "centertrack" and self._settings.centertrack.public
         self.detector: Detector | None = None
         if load_model or self._public:
-            self.detector = create_detector(self._settings, tracker.needs)
-        self._check_cues()
+            self.detector = create_detector(self._settings, tracker.needs | cues)
+        self._cues = cues
+        self.check(tracker)
         self._looks, self._flow = Looks.load(self._settings.looks.file), Flow()
         self._locator = Locator()
         self._image_motion = ImageMotion()
         self._last: Frame | None = None
 
-    def _check_cues(self) -> None:
+    def check(self, tracker: Tracker) -> None:
+        """Raise, naming what would work, unless this pipeline's detections suit the tracker."""
         given = self.detector.cues | {Cue.FLOW} if self.detector else frozenset()
-        if missing := self.tracker.needs - given:
+        if missing := tracker.needs - given:
             source = f"the model {self._settings.model}" if self.detector else "given detections"
-            raise lack(self._settings.tracker, missing, source)
+            raise lack(tracker.settings.tracker, missing, source)
         if self.detector:
-            self.tracker.check_model(self.detector.model.info.fingerprint())
+            tracker.check_model(self.detector.model.info.fingerprint())
 
     @property
     def reads_images(self) -> bool:
@@ -151,10 +155,10 @@ class Pipeline:
 
     def _with_cues(self, image: Image, detections: Detections) -> Detections:
         """Add what the tracker reads from the image itself."""
-        if Cue.FLOW in self.tracker.needs:
+        if Cue.FLOW in self.tracker.needs | self._cues:
             maps = (detections.maps or {}) | {"flow": self._flow.measure(image)}
             detections = replace(detections, maps=maps)
-        if Cue.LOOKS in self.tracker.wants and detections.looks is None:
+        if Cue.LOOKS in self.tracker.wants | self._cues and detections.looks is None:
             detections = replace(
                 detections,
                 looks=looks_of(self._looks, image, detections, self._settings.looks.min_score),

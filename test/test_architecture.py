@@ -7,7 +7,7 @@ import pytest
 from support import ROOT
 
 PACKAGE = ROOT / "line_tracker_ros"
-BASICS = {"arrays", "errors", "logs", "schema", "settings"}
+BASICS = {"arrays", "errors", "logs", "schema", "settings", "tracker_settings"}
 CORE = BASICS | {"tracking", "spatial", "io", "frames"}
 MAY_IMPORT = {
     "tracking": BASICS,

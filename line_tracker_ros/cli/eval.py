@@ -6,6 +6,7 @@ images where a sequence has them, else on its det/det.txt.
 examples:
   line-tracker eval MOT17/train --json figures.json
   line-tracker eval MOT17/train results
+  line-tracker eval MOT17/train --compare tracker=mnt --compare tracker=mnt,mnt.score=manual
 """
 
 from argparse import ArgumentParser, Namespace
@@ -14,11 +15,15 @@ from pathlib import Path
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.cli.options import add_settings, files_read, report, settings_of
 from line_tracker_ros.errors import UserError
-from line_tracker_ros.evaluation.recording import record, replay, result_rows
-from line_tracker_ros.evaluation.scoring import Truth, score
+from line_tracker_ros.evaluation.recording import result_rows, run_together
+from line_tracker_ros.evaluation.scoring import ALL, Truth, score
 from line_tracker_ros.io.files import find_child, write_atomically
 from line_tracker_ros.io.mot import find_sequences, format_results, read_labelled_boxes
 from line_tracker_ros.io.outputs import check_outputs
+from line_tracker_ros.io.params import parse_assignments
+from line_tracker_ros.settings import Settings
+
+_SHARED = ("looks.file", "looks.min_score", "centertrack.public")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -33,6 +38,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="a folder of SEQUENCE.txt, or one file",
     )
     add("--detections", action="store_true", help="use det/det.txt even where there are images")
+    add(
+        "--compare",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE,...",
+        help="also track the same detections with these settings changed; may repeat",
+    )
     add("--out", type=Path, metavar="FOLDER", help="keep the tracker's result files")
     add("--json", type=Path, metavar="FILE", help="also write the figures here")
     add("--kitti", action="store_true", help="SUITE holds KITTI's 3D labels: score the metres")
@@ -52,19 +64,34 @@ def run(arguments: Namespace) -> None:
     truths = [Truth(sequence) for sequence in sequences]
     given = [_result_file(arguments.results, t, len(truths)) for t in truths if arguments.results]
     check_outputs(json_files, files_read(arguments, settings, [*given, *(t.path for t in truths)]))
-    results: dict[str, Floats] = {}
+    if given and arguments.compare:
+        raise UserError("--compare runs trackers, so it cannot go with RESULTS")
+    variants = {changes: _variant(settings, changes) for changes in arguments.compare}
+    results: list[dict[str, Floats]] = [{} for _ in range(1 + len(variants))]
     for i, truth in enumerate(truths):
         if given:
-            results[truth.name] = read_labelled_boxes(given[i])
+            results[0][truth.name] = read_labelled_boxes(given[i])
             continue
-        frames = replay(
-            record(sequences[i], settings, given_detections=arguments.detections), settings
+        runs = run_together(
+            sequences[i], settings, list(variants.values()), given_detections=arguments.detections
         )
-        results[truth.name] = result_rows(frames)
+        for rows, frames in zip(results, runs, strict=True):
+            rows[truth.name] = result_rows(frames)
         if arguments.out:
-            text = "".join(format_results(*frame) for frame in frames)
+            text = "".join(format_results(*frame) for frame in runs[0])
             write_atomically(arguments.out / f"{truth.name}.txt", text.encode())
-    report(score(truths, results), arguments.json)
+    compared = {
+        name: score(truths, rows)[ALL] for name, rows in zip(variants, results[1:], strict=True)
+    }
+    report(score(truths, results[0]) | compared, arguments.json)
+
+
+def _variant(settings: Settings, changes: str) -> Settings:
+    values = parse_assignments(changes.split(","))
+    for name in values:
+        if name.partition(".")[0] in ("model", "backend", "detector") or name in _SHARED:
+            raise UserError(f"--compare shares one run's detections, so it cannot change {name}")
+    return settings.with_values(values)
 
 
 def _result_file(results: Path, truth: Truth, count: int) -> Path:

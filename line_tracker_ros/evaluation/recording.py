@@ -1,6 +1,6 @@
 """A sequence's detections, kept so that trackers can run on them again and again."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from tqdm import tqdm
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.io.files import find_child
+from line_tracker_ros.io.source import Source
 from line_tracker_ros.io.sources import open_source, read_ahead
 from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.settings import Settings
@@ -32,24 +33,57 @@ def has_images(sequence: Path) -> bool:
     return any(find_child(sequence, name) for name in ("img1", "video.mp4"))
 
 
-def record(sequence: Path, settings: Settings, *, given_detections: bool = False) -> list[Moment]:
-    """Run the pipeline on a sequence. Its `det/det.txt` serves on request, or with no images."""
+def _open(sequence: Path, settings: Settings, given_detections: bool) -> tuple[Source, bool]:
+    """Return the frames, and whether they need a model."""
     given = given_detections or not has_images(sequence)
     file = find_child(sequence, "det", "det.txt") if given else None
     if given and file is None:
         raise UserError(f"{sequence} has no det/det.txt")
-    source = open_source(sequence, settings, detections=file)
+    return open_source(sequence, settings, detections=file), not given
+
+
+def _moments(sequence: Path, source: Source, pipeline: Pipeline) -> Iterator[tuple[Moment, Tracks]]:
+    frames = read_ahead(source) if has_images(sequence) else iter(source)
+    for frame in tqdm(frames, sequence.name, source.length, leave=False, disable=None):
+        result = pipeline.run(frame)
+        yield (
+            Moment(frame.number, result.detections, frame.stamp, frame.size, result.warp),
+            result.tracks,
+        )
+
+
+def record(sequence: Path, settings: Settings, *, given_detections: bool = False) -> list[Moment]:
+    """Run the pipeline on a sequence. Its `det/det.txt` serves on request, or with no images."""
+    source, load_model = _open(sequence, settings, given_detections)
+    pipeline = Pipeline(settings, load_model=load_model)
     if not has_images(sequence):
         return [
             Moment(f.number, d, f.stamp, f.size) for f in source if (d := f.detections) is not None
         ]
-    pipeline, moments = Pipeline(settings, load_model=file is None), []
-    for frame in tqdm(read_ahead(source), sequence.name, source.length, leave=False, disable=None):
-        result = pipeline.run(frame)
-        moments.append(
-            Moment(frame.number, result.detections, frame.stamp, frame.size, result.warp)
-        )
-    return moments
+    return [moment for moment, _ in _moments(sequence, source, pipeline)]
+
+
+def run_together(
+    sequence: Path,
+    settings: Settings,
+    variants: Sequence[Settings] = (),
+    *,
+    given_detections: bool = False,
+) -> list[list[tuple[int, Tracks]]]:
+    """Return frames as `replay` does: the pipeline's, then each variant's on its detections."""
+    source, load_model = _open(sequence, settings, given_detections)
+    others = [create_tracker(settings=variant) for variant in variants]
+    cues = frozenset(cue for tracker in others for cue in tracker.needs | tracker.wants)
+    pipeline = Pipeline(settings, load_model=load_model, cues=cues)
+    for tracker in others:
+        pipeline.check(tracker)
+    runs: list[list[tuple[int, Tracks]]] = [[] for _ in range(1 + len(others))]
+    for m, tracks in _moments(sequence, source, pipeline):
+        runs[0].append((m.number, tracks))
+        for run, tracker in zip(runs[1:], others, strict=True):
+            warp = m.warp if tracker.uses_image_motion else None
+            run.append((m.number, tracker.track(m.detections, m.stamp, m.size, warp)))
+    return runs
 
 
 def replay(moments: Iterable[Moment], settings: Settings) -> list[tuple[int, Tracks]]:

@@ -26,6 +26,37 @@ _CLINE = {
     "cline.min_rebirth_score": (0.02, 0.7),
     "cline.max_lost_frames": (0, 120),
 }
+_LINE = {name: limits for name, limits in _CLINE.items() if name != "cline.high_score"}
+_SCORE = (0.2, 0.9)
+_SPACES: dict[str, Mapping[str, tuple[float, float]]] = {
+    "cascade": _CASCADE,
+    **dict.fromkeys(("cline", "cpoint", "cbox"), _CLINE),
+    "centerline": _LINE | {"centerline.high_score": _SCORE},
+    "fairline": _LINE | {"fairline.high_score": _SCORE, "fairline.max_distance": (0.1, 0.8)},
+    "centertrack": {
+        "centertrack.min_score": _SCORE,
+        "centertrack.start_score": _SCORE,
+        "centertrack.max_lost_frames": (0, 120),
+    },
+    "simpletrack": {
+        "simpletrack.high_score": _SCORE,
+        "simpletrack.start_score": _SCORE,
+        "simpletrack.max_cost": (0.4, 1.3),
+        "simpletrack.max_low_cost": (0.1, 0.8),
+        "simpletrack.retrieval_distance": (0, 0.4),
+    },
+    "ianet": {
+        "ianet.min_score": _SCORE,
+        "ianet.start_score": _SCORE,
+        "ianet.max_lost_frames": (0, 120),
+    },
+    "mnt": {
+        "mnt.min_score": (0.05, 0.7),
+        "mnt.start_score": _SCORE,
+        "mnt.max_dummies": (2, 60),
+        "mnt.shown_dummies": (0, 8),
+    },
+}
 
 
 class Tuner:
@@ -37,7 +68,7 @@ class Tuner:
 
         optuna.logging.set_verbosity(optuna.logging.WARNING)
         self._footage, self._start = footage, start
-        self._space = _CASCADE if start.tracker == "cascade" else _CLINE
+        self._space = _SPACES[start.tracker]
         sampler = optuna.samplers.TPESampler(seed=seed)
         self._study = optuna.create_study(direction="maximize", sampler=sampler)
         self.best, self.start_hota = start, self._hota(start)

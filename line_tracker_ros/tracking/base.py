@@ -116,8 +116,7 @@ class Tracker(ABC):
         if (scale := self._scale) is not None:
             detections = detections.scaled(1 / scale)
             warp = None if warp is None else unscaled_warp(warp, scale)
-        step = Step(self.seconds, self._size, warp)
-        tracks = self._revise(self._associate(detections, step), detections, step)
+        tracks = self._step(detections, Step(self.seconds, self._size, warp))
         tracks.detections = np.concatenate((order, (-1,)))[tracks.detections]
         return tracks if scale is None else tracks.scaled(scale)
 
@@ -142,9 +141,9 @@ class Tracker(ABC):
     def _new_ids(self, count: int) -> Ints:
         return np.fromiter(self._ids, np.int64, count)
 
-    def _revise(self, tracks: Tracks, detections: Detections, step: Step) -> Tracks:
-        """Return the tracks after a step that several trackers share."""
-        return tracks
+    def _step(self, detections: Detections, step: Step) -> Tracks:
+        """`_associate`, within whatever several trackers share."""
+        return self._associate(detections, step)
 
     def _load(self) -> None:  # noqa: B027
         """Read any weights, once."""

@@ -169,7 +169,7 @@ class Cascade(Tracker):
             means[:, :2] += (ordered[count // 2] + ordered[(count - 1) // 2]) * (belief / 2)
 
     def _costs(self, offers: _Offers, rows: Ints, columns: Ints) -> Floats:
-        """A heavy-tailed distance between key lines, then overlap, the change in score, and looks."""
+        """A heavy-tailed distance between key lines, then overlap, change in score, and looks."""
         lines, people = self._lines, self._people
         squares = lines.heights * lines.heights
         errors = offers.states.take(columns, axis=0) - lines.means.take(rows, axis=0)

@@ -2,14 +2,14 @@
 
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.tracking import key_lines
-from line_tracker_ros.tracking.cline import CLine, LineTracks
+from line_tracker_ros.tracking.assisted_line import AssistedLine
+from line_tracker_ros.tracking.cline import LineTracks
 from line_tracker_ros.tracking.cues import Cue, given
 from line_tracker_ros.tracking.data import Detections
 from line_tracker_ros.tracking.geometry import distances
-from line_tracker_ros.tracking.rebirth import RebornByLooks
 
 
-class CenterLine(CLine, RebornByLooks[LineTracks]):
+class CenterLine(AssistedLine):
     """The other two stages, and the settings, are CLine's."""
 
     @property
@@ -17,13 +17,17 @@ class CenterLine(CLine, RebornByLooks[LineTracks]):
         """The displacements of centres and tops."""
         return frozenset({Cue.DISPLACEMENTS})
 
+    def _high_score(self) -> float:
+        return self.settings.centerline.high_score
+
     def _first_costs(self, tracks: LineTracks, detections: Detections, lines: Floats) -> Floats:
         """Move both ends of each detection back to the frame before, and measure there (Eq. 8)."""
         moves = given(detections.displacements)
         ends = lines[:, :4] + (moves if self.settings.centerline.tops else moves[:, [0, 1, 0, 1]])
         before = lines.copy()
         before[:, :4], before[:, 4] = ends, distances(ends[:, :2], ends[:, 2:]).clip(min=1e-3)
-        return key_lines.spatial_distance(tracks.lines, before)
+        doubt = self._pixel_doubt(tracks, detections)
+        return key_lines.spatial_distance(tracks.lines, before) + 2 * doubt
 
     def _first_scores(self, costs: Floats, heights: Floats) -> Floats:
         # Eq. 11 is made for the sum of three distances, and this is one.

@@ -6,11 +6,11 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats, Ints, Mask
 from line_tracker_ros.tracking.assignment import match_greedily, nearby, ranks_within
+from line_tracker_ros.tracking.assisted import Assisted
 from line_tracker_ros.tracking.base import Step
 from line_tracker_ros.tracking.cues import Cue, given
 from line_tracker_ros.tracking.data import Detections, Tracks, usable_rows
 from line_tracker_ros.tracking.geometry import centers_of, distances
-from line_tracker_ros.tracking.rebirth import RebornByLooks
 from line_tracker_ros.tracking.roster import Roster
 
 
@@ -37,7 +37,7 @@ class _Points(Roster):
     boxes: Floats
 
 
-class CenterTrack(RebornByLooks[_Points]):
+class CenterTrack(Assisted[_Points]):
     """It has no motion model: the network says where each person was."""
 
     @property
@@ -73,11 +73,12 @@ class CenterTrack(RebornByLooks[_Points]):
         columns, rows, gaps = _within_reach(before, detections.boxes, tracks.boxes)
         alike = tracks.labels[rows] == detections.names()[columns]
         rows, columns, gaps = rows[alike], columns[alike], gaps[alike]
-        # The network knows only the frame before, so a lost track waits until those are served.
-        turns = (tracks.misses[rows] > 0) * len(detections) + columns
-        linked = match_greedily(
-            rows, columns, turns * (len(tracks) + 1.0) + ranks_within(columns, gaps)
-        )
+        found, last = detections.take(columns), tracks.boxes[rows]
+        gaps = gaps + last[:, 3] * self._doubt(tracks.ids[rows], last, found)
+        fit = gaps < np.sqrt(found.boxes[:, 2] * found.boxes[:, 3])
+        rows, columns, gaps = rows[fit], columns[fit], gaps[fit]
+        turns = columns * (len(tracks) + 1.0) + ranks_within(columns, gaps)
+        linked = match_greedily(rows, columns, turns)
         matches = np.full(len(tracks), -1)
         matches[rows[linked]] = columns[linked]
         return matches
@@ -89,4 +90,4 @@ class CenterTrack(RebornByLooks[_Points]):
     def _key_boxes(self) -> Floats:
         tracks = self._tracks
         drawn = (tracks.misses == 0) & (tracks.scores > self.settings.centertrack.heatmap_score)
-        return tracks.boxes[drawn]
+        return tracks.take(drawn).boxes

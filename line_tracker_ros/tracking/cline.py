@@ -51,14 +51,14 @@ class CLine(Tracker):
     """Subclasses change what is measured, and keep the cascade."""
 
     def _clear(self) -> None:
-        nobody = Detections(np.zeros((0, 4)), np.zeros(0), looks=np.zeros((0, 0)))
+        nobody = Detections(np.zeros((0, 4)), np.zeros(0), embeddings=np.zeros((0, 0)))
         self._tracks = self._born(nobody, np.zeros(0, int), np.zeros((0, 5)))
 
     def _associate(self, detections: Detections, step: Step) -> Tracks:
         settings, tracks = self.settings.cline, self._tracks
-        detections = replace(detections, looks=self._features(detections))
+        detections = replace(detections, embeddings=self._features(detections))
         lines, scores = key_lines.lines_of(detections), detections.scores
-        high = scores > settings.high_score
+        high = scores > self._high_score()
         recovered = ~high & (scores >= settings.low_score)
         recovered &= key_lines.line_scores(detections) > settings.min_line_score
         first_pool = (tracks.misses == 0) | self._key_tracks()
@@ -112,6 +112,9 @@ class CLine(Tracker):
     def _match_scores(self, costs: Floats, heights: Floats) -> Floats:
         return key_lines.similarity(costs, heights)
 
+    def _high_score(self) -> float:
+        return self.settings.cline.high_score
+
     def _features(self, detections: Detections) -> Floats:
         return np.zeros((len(detections), 0))
 
@@ -150,7 +153,7 @@ class CLine(Tracker):
             misses=np.zeros(count, int),
             match_scores=np.ones(count),
             detections=rows,
-            features=given(detections.looks)[rows],
+            features=given(detections.embeddings)[rows],
         )
 
     def _key_tracks(self) -> Mask:

@@ -11,10 +11,10 @@ _T = TypeVar("_T")
 class Cue(Enum):
     """Each has a name for messages, and the sources that give it."""
 
+    FEATURES = "LineNet's features", "linenet-fast"
     DISPLACEMENTS = "displacements", "a LineNet or a CenterTrack checkpoint"
     LINE_EMBEDDINGS = "the key lines' embeddings", "linenet-fast or a FairMOT checkpoint"
     EMBEDDING_MAP = "an embedding map", "linenet-fast or a FairMOT checkpoint"
-    FEATURES = "LineNet's features", "linenet-fast"
     FLOW = "optical flow", "linenet-fast"
     LOOKS = "the people's looks", "any source with images"
 
@@ -30,11 +30,10 @@ MAPS = {
 
 def lack(tracker: str, missing: frozenset[Cue], source: str) -> UserError:
     """Return the error for a tracker whose `source` of detections lacks these cues."""
-    first = next(cue for cue in Cue if cue in missing)
-    wanted = max((cue for cue in Cue if cue in missing), key=lambda cue: cue is Cue.FEATURES)
+    cue = next(cue for cue in Cue if cue in missing)
     return FrameError(
-        f"the tracker {tracker} needs {first.value[0]}, which {source} cannot give: run it on"
-        f" images with {wanted.value[1]}, or choose cascade, mnt, cline, cpoint or cbox"
+        f"the tracker {tracker} needs {cue.value[0]}, which {source} cannot give: run it on"
+        f" images with {cue.value[1]}, or choose cascade, mnt, cline, cpoint or cbox"
     )
 
 

@@ -50,6 +50,9 @@ class Detections(Table):
     """(n, 4) from 3D heads: length, width and height in metres, and the observation angle."""
     looks: Floats | None = None
     """(n, features): unit vectors, alike for one person."""
+    clearness: Floats | None = None
+    """How far each look can be trusted; a tracker fills it in, as it does the next."""
+    embeddings: Floats | None = None
     public: Mask | None = None
     """In CenterTrack's public mode, whether a given detection is near."""
     maps: dict[str, FeatureMap] | None = None

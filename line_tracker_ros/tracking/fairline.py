@@ -3,13 +3,13 @@
 import numpy as np
 
 from line_tracker_ros.arrays import Floats, Mask
+from line_tracker_ros.tracking.assisted_line import AssistedLine
 from line_tracker_ros.tracking.base import Step
-from line_tracker_ros.tracking.cline import CLine, LineTracks
+from line_tracker_ros.tracking.cline import LineTracks
 from line_tracker_ros.tracking.cues import Cue, given
 from line_tracker_ros.tracking.data import Detections
 from line_tracker_ros.tracking.geometry import calculated_tops, centers_of
 from line_tracker_ros.tracking.maps import FeatureMap, blend, cosine_distances, unit_rows
-from line_tracker_ros.tracking.rebirth import RebornByLooks
 
 
 def line_embeddings(centers: FeatureMap, tops: FeatureMap | None, boxes: Floats) -> Floats:
@@ -22,7 +22,7 @@ def line_embeddings(centers: FeatureMap, tops: FeatureMap | None, boxes: Floats)
     return unit_rows(fused if tops is None else fused + tops.at(calculated_tops(boxes)))
 
 
-class FairLine(CLine, RebornByLooks[LineTracks]):
+class FairLine(AssistedLine):
     """The other two stages, and their settings, are CLine's."""
 
     @property
@@ -35,10 +35,13 @@ class FairLine(CLine, RebornByLooks[LineTracks]):
         tops = maps.get("top_embedding") if self.settings.fairline.tops else None
         return line_embeddings(maps["center_embedding"], tops, detections.boxes)
 
+    def _high_score(self) -> float:
+        return self.settings.fairline.high_score
+
     def _first_costs(self, tracks: LineTracks, detections: Detections, lines: Floats) -> Floats:
         """The cosine distance. As in FairMOT, a pair that motion rules out is no candidate."""
         scores = self._match_scores(self._costs(tracks, detections, lines), tracks.sizes[:, 1])
-        costs = cosine_distances(tracks.features, given(detections.looks))
+        costs = cosine_distances(tracks.features, given(detections.embeddings))
         return np.where(scores > self.settings.cline.min_match_score, costs, np.inf)
 
     def _first_scores(self, costs: Floats, heights: Floats) -> Floats:
@@ -49,5 +52,5 @@ class FairLine(CLine, RebornByLooks[LineTracks]):
         super()._advance(detections, lines, step)
         tracks = self._tracks
         if (seen := tracks.detections >= 0).any():
-            found = given(detections.looks)[tracks.detections[seen]]
+            found = given(detections.embeddings)[tracks.detections[seen]]
             tracks.features[seen] = blend(tracks.features[seen], found)

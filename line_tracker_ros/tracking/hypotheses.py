@@ -13,8 +13,8 @@ from line_tracker_ros.tracking.assignment import ranks_within
 _BLOCK = 400
 _MAX_EXACT = 1500
 """Branches in one tangle. A larger one is settled greedily, so that its time is bounded."""
-_OPTIONS = {"node_limit": 20, "presolve": False}
-"""A limit on nodes, unlike one on time, gives the same answer on every run."""
+_MAX_NODES = 20
+"""A limit on the solver's nodes, unlike one on time, gives the same answer on every run."""
 
 
 def best_branches(trees: Ints, paths: Ints, weights: Floats) -> Ints:
@@ -53,7 +53,11 @@ def _solve(uses: "csc_matrix[np.float64]", weights: Floats) -> Ints:
     if len(weights) <= _MAX_EXACT:
         once = optimize.LinearConstraint(uses[np.unique(uses.indices)], ub=1)
         answer = optimize.milp(
-            -weights, integrality=1, bounds=(0, 1), constraints=once, options=dict(_OPTIONS)
+            -weights,
+            integrality=np.ones(len(weights), int),
+            bounds=optimize.Bounds(0, 1),
+            constraints=once,
+            options={"node_limit": _MAX_NODES, "presolve": False},
         ).x
         if answer is not None:
             return np.flatnonzero(answer > 0.5)

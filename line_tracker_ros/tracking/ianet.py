@@ -1,12 +1,15 @@
 """IANet: Algorithm 1 of its paper. GRNet carries the tracks on, and the verifier checks them."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
 from line_tracker_ros.arrays import Floats, Ints, Mask
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.tracking.assignment import match_greedily, nearby
+from line_tracker_ros.tracking.assisted import Assisted
 from line_tracker_ros.tracking.base import Step
 from line_tracker_ros.tracking.cues import Cue, given
 from line_tracker_ros.tracking.data import Detections, Tracks
@@ -16,7 +19,6 @@ from line_tracker_ros.tracking.learned.grnet import Grnet
 from line_tracker_ros.tracking.learned.part import SHIPPED
 from line_tracker_ros.tracking.learned.verifier import Verifier
 from line_tracker_ros.tracking.maps import FeatureMap
-from line_tracker_ros.tracking.rebirth import RebornByLooks
 from line_tracker_ros.tracking.roster import Roster
 
 _REMEMBERED = 10
@@ -39,7 +41,8 @@ def verified(network: Verifier, rows: Ints, columns: Ints, terms: Floats) -> Int
         return listed
     logits = network.logits(rows[listed], columns[listed], terms[listed])
     listed, logits = listed[logits > 0], logits[logits > 0]
-    return listed[match_greedily(rows[listed], columns[listed], -logits)]
+    linked: Ints = listed[match_greedily(rows[listed], columns[listed], -logits)]
+    return linked
 
 
 @dataclass
@@ -51,7 +54,7 @@ class _Tracklets(Roster):
     """Frames since GRNet lost the person; 0 for an active track."""
 
 
-class IaNet(RebornByLooks[_Tracklets]):
+class IaNet(Assisted[_Tracklets]):
     """A track that GRNet holds without a detection is published as coasting."""
 
     @property
@@ -60,20 +63,26 @@ class IaNet(RebornByLooks[_Tracklets]):
         return frozenset({Cue.FLOW, Cue.FEATURES, Cue.EMBEDDING_MAP})
 
     def _load(self) -> None:
-        settings = self.settings
-        stem = settings.model.removesuffix(".safetensors").removesuffix(".onnx")
-        beside = f"{stem.removesuffix('.int8')}.grnet.npz"
-        shipped = stem == settings.model
-        self.grnet = Grnet.load(
-            settings.ianet.grnet_file or (SHIPPED / beside if shipped else beside)
-        )
-        self._verifier = Verifier.load(settings.ianet.verifier_file)
+        self._verifier = Verifier.load(self.settings.ianet.verifier_file)
+
+    @cached_property
+    def grnet(self) -> Grnet:
+        """Read when first needed, so that a model with no features is refused for that reason."""
+        model, file = self.settings.model, self.settings.ianet.grnet_file
+        stem = model.removesuffix(".safetensors").removesuffix(".onnx").removesuffix(".int8")
+        beside = Path(f"{stem}.grnet.npz").expanduser()
+        beside = SHIPPED / beside if stem == model else beside
+        if not file and not beside.exists():
+            raise UserError(f"the tracker ianet needs {beside}: {self._cure()}")
+        return Grnet.load(file or beside)
+
+    def _cure(self) -> str:
+        return f"train it by line-tracker train --preset grnet --init {self.settings.model}"
 
     def check_model(self, fingerprint: str) -> None:
         """GRNet makes no sense of another model's features."""
         if self.grnet.notes.get("model") != fingerprint:
-            cure = f"line-tracker train --preset grnet --init {self.settings.model}"
-            raise UserError(f"ianet's GRNet was trained for another model; train one by {cure}")
+            raise UserError(f"ianet's GRNet was trained for another model: {self._cure()}")
 
     def _clear(self) -> None:
         self._tracks = self._born(Detections.from_boxes([], []), np.zeros(0, int), np.zeros((0, 0)))
@@ -155,4 +164,4 @@ class IaNet(RebornByLooks[_Tracklets]):
         )
 
     def _key_boxes(self) -> Floats:
-        return self._tracks.boxes[self._tracks.misses == 0]
+        return self._tracks.take(self._tracks.misses == 0).boxes

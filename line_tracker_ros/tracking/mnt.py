@@ -12,6 +12,7 @@ from scipy import optimize
 from line_tracker_ros.arrays import Floats, Ints, Mask
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.tracking.assignment import nearby, ranks_within
+from line_tracker_ros.tracking.assisted import Assisted
 from line_tracker_ros.tracking.base import Step
 from line_tracker_ros.tracking.cues import Cue
 from line_tracker_ros.tracking.data import Detections, Tracks
@@ -26,7 +27,6 @@ from line_tracker_ros.tracking.learned.rtu import (
 )
 from line_tracker_ros.tracking.line_filter import LineFilter, Lines
 from line_tracker_ros.tracking.maps import cosine_distances
-from line_tracker_ros.tracking.rebirth import RebornByLooks
 from line_tracker_ros.tracking.roster import Roster
 
 _REACH = 0.8
@@ -35,7 +35,9 @@ _CHILDREN = 3
 """Detections that a leaf may go on to."""
 _ROOT_REWARD = 3.0
 """So a link that RTU values less loses to a new track."""
-_CONFIRMED = 12.0
+_FIRST_LINK = 0.5
+"""The share of its reward that a root's child earns, lest a duplicate take over an old track."""
+_CONFIRMED = 8.0
 """The total reward from which a track is published: a root and one good link."""
 _MAX_WEIGHT = 150.0
 """An old tree's past is common to its branches, and would only drown their differences."""
@@ -54,7 +56,7 @@ class _Leaves(Roster):
     memories: Memories
 
 
-class Mnt(RebornByLooks[_Leaves]):
+class Mnt(Assisted[_Leaves]):
     """It uses the people's looks where there are images, and does without elsewhere."""
 
     @property
@@ -114,7 +116,9 @@ class Mnt(RebornByLooks[_Leaves]):
         matches = np.concatenate([np.full(len(leaves), -1), columns[correct]])
         grown = leaves.take(np.concatenate([np.arange(len(leaves)), rows[correct]]))
         grown.memories = self._rtu.miss(leaves.memories).join(memories.take(correct))
-        grown.rewards[len(leaves) :] += rewards[correct]
+        grown.rewards[len(leaves) :] += (rewards * np.where(leaves.depths[rows], 1, _FIRST_LINK))[
+            correct
+        ]
         grown.paths = np.column_stack(
             [grown.paths[:, 1:], np.where(matches < 0, -1, matches + self._serial)]
         )

@@ -6,6 +6,7 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats, Ints, Mask
 from line_tracker_ros.tracking.assignment import match_optimally, nearby
+from line_tracker_ros.tracking.assisted import Assisted
 from line_tracker_ros.tracking.base import Step
 from line_tracker_ros.tracking.cues import Cue, given
 from line_tracker_ros.tracking.data import Detections, Tracks
@@ -13,7 +14,6 @@ from line_tracker_ros.tracking.geometry import centers_of, gious, ious
 from line_tracker_ros.tracking.learned.rtu import CORRECT_REWARD, Memories, Rtu, motion_consistency
 from line_tracker_ros.tracking.line_filter import LineFilter, Lines
 from line_tracker_ros.tracking.maps import FeatureMap, blend, cosine_distances, unit_rows
-from line_tracker_ros.tracking.rebirth import RebornByLooks
 from line_tracker_ros.tracking.roster import Roster
 
 _REACH = 1.5
@@ -30,7 +30,7 @@ class _Tracklets(Roster):
     memories: Memories
 
 
-class SimpleTrack(RebornByLooks[_Tracklets]):
+class SimpleTrack(Assisted[_Tracklets]):
     """BYTE's two rounds on the EG cost, then retrieval."""
 
     @property

@@ -32,6 +32,8 @@ _WANDER = (0.6, 0.4)
 _GROWTH = (0.08, 0.15)
 """How far a hidden person gets, in heights and in log height: per second, and at once."""
 _MIN_RETURN_EVIDENCE = 1.5
+_UNLIKE = -2.0
+"""A single look with less evidence than this does not count as a sighting."""
 _DOORWAY = 0.15
 """Heights. Whoever vanishes this near the picture's side has left, and is not looked for."""
 
@@ -127,10 +129,10 @@ class Wardrobe:
             means[rows] += share[:, None] * (looks - means[rows])
 
         take_in(outfits.recent, sight, _RECENT_TIME)
-        usual = (self._evidence(outfits.usual[rows], outfits.recent[rows]) >= 0) | (
-            known < _KNOWN_TIME
-        )
-        take_in(outfits.usual, sight * usual, _USUAL_TIME)
+        fresh = known < _KNOWN_TIME
+        usual = (self._evidence(outfits.usual[rows], outfits.recent[rows]) >= 0) | fresh
+        found = usual & ((self._evidence(outfits.usual[rows], looks) * clear > _UNLIKE) | fresh)
+        take_in(outfits.usual, sight * found, _USUAL_TIME)
         outfits.sight[rows] += sight
         leaving = ~usual & (outfits.strayed[rows] == 0)
         outfits.entries[rows[leaving]] = seen.boxes[leaving]
@@ -138,7 +140,7 @@ class Wardrobe:
         # A track that has strayed for long, and is nobody else, has changed: in the light, say.
         changed = outfits.strayed > _SEARCH_TIME
         outfits.usual[changed] = outfits.recent[changed]
-        outfits.boxes[rows[usual]], outfits.missing[rows[usual]] = seen.boxes[usual], 0
+        outfits.boxes[rows[found]], outfits.missing[rows[found]] = seen.boxes[found], 0
         self._learn_strangers(looks[clear > 0.5][:50], dt)
 
     def _learn_strangers(self, looks: Floats, dt: float) -> None:
@@ -185,7 +187,7 @@ class Wardrobe:
         return outfits.ids[new], outfits.ids[old], outfits.ages[old]
 
     def _gains(self, old: _Outfits, new: _Outfits) -> Floats:
-        """Return the log odds, above a threshold, that each `new` track follows the `old` person."""
+        """Return the log odds, less a threshold, that each `new` track follows `old`'s person."""
         straying = new.strayed > 0
         gaps = old.missing - np.where(straying, new.strayed, new.ages)
         waited, heights = np.abs(gaps), (old.boxes[:, 3] + new.entries[:, 3]) / 2

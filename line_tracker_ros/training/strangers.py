@@ -66,7 +66,7 @@ class Strangers:
         total = len(self._people)
         firsts = 2 * rng.permutation((total + 1) // 2)[: count * _COLUMNS]
         queue = [i for first in firsts.tolist() for i in (first, first + 1) if i < total]
-        pairs = []
+        pairs: list[tuple[Scene, Scene]] = []
         while queue and len(pairs) < count:
             rows = 1 if rng.random() < 0.35 else 2
             cast, queue = queue[: rows * _COLUMNS], queue[rows * _COLUMNS :]

@@ -25,8 +25,10 @@ def detector(**values):
     )
 
 
-def outputs(backend, precision):
-    chosen = detector(backend=backend, detector__precision=precision, detector__device="cpu")
+def outputs(backend, precision, **values):
+    chosen = detector(
+        backend=backend, detector__precision=precision, detector__device="cpu", **values
+    )
     chosen.detect(street(0))
     chosen.detect(street(3), np.array([[240.0, 140, 30, 85]]))
     return chosen.runner.last_outputs
@@ -41,6 +43,14 @@ def reference():
 @pytest.mark.parametrize("precision", ["float", "int8"])
 def test_the_back_ends_agree(reference, backend, precision):
     assert 0 < relative_error(outputs(backend, precision), reference) < TOLERANCES[precision]
+
+
+def test_the_accurate_model_agrees_with_its_weights_and_finds_the_people():
+    small = {"model": "linenet-accurate", "detector__input_scale": 0.6}
+    found = outputs("openvino", "float", **small)
+    assert 0 < relative_error(found, outputs("torch", "float", **small)) < TOLERANCES["float"]
+    assert (found["center"] > 0.3).sum() >= 3
+    assert all(path.stat().st_size < 30e6 for path in SHIPPED.iterdir())
 
 
 def test_a_back_end_asked_for_by_name_is_an_error_when_absent_and_only_auto_falls_back(
@@ -80,9 +90,9 @@ def test_the_shipped_model_describes_itself_and_takes_new_heads():
     assert (info.family, info.input_size, info.labels) == ("linenet", (640, 384), ("person",))
     assert {"data", "terms", "crops", "AP50"} <= set(info.training)
     assert find_model(str(SHIPPED / "linenet-fast.safetensors")).info == info
-    network = load_weights(SHIPPED / "linenet-fast.safetensors", {"embedding": 8})[0].eval()
+    network = load_weights(SHIPPED / "linenet-fast.safetensors", {"age": 8})[0].eval()
     heads = network(torch.zeros(1, 3, 32, 32), torch.zeros(1, 16, 4, 4), torch.zeros(1, 1, 4, 4))
-    assert heads["embedding"].shape == (1, 8, 4, 4)
+    assert heads["age"].shape == (1, 8, 4, 4)
 
 
 @pytest.mark.parametrize("suffix", [".onnx", ".safetensors", ".pth", ".engine"])

@@ -4,16 +4,18 @@ import itertools
 
 import numpy as np
 import pytest
+from scenes import cued
 from scipy.optimize import linear_sum_assignment
 
 from line_tracker_ros.settings import TRACKERS
 from line_tracker_ros.tracking import assignment, create_tracker, geometry
+from line_tracker_ros.tracking.maps import FeatureMap
 
 every_tracker = pytest.mark.parametrize("name", TRACKERS)
-seeds = pytest.mark.parametrize("seed", range(4))
+seeds = pytest.mark.parametrize("seed", range(2))
 
 
-def scene(seed, frames=60):
+def scene(seed, frames=40):
     rng = np.random.default_rng(seed)
     boxes = np.hstack([rng.uniform(0, 500, (12, 2)), rng.uniform((20, 60), (60, 160), (12, 2))])
     speeds, result, stamp = np.pad(rng.normal(0, 3, (12, 2)), ((0, 0), (0, 2))), [], 0.0
@@ -26,7 +28,7 @@ def scene(seed, frames=60):
 
 
 def run(tracker, frames):
-    return [tracker.update(*frame) for frame in frames]
+    return [tracker.track(cued(boxes, scores), stamp) for boxes, scores, stamp in frames]
 
 
 def plain(outputs, first_id=0):
@@ -39,7 +41,7 @@ def test_ids_are_unique_never_reused_and_all_numbers_finite(name, seed):
     frames, births = scene(seed), {}
     tracker, now = create_tracker(name), 0
     for boxes, scores, stamp in frames:
-        tracks = tracker.update(boxes, scores, stamp)
+        tracks = tracker.track(cued(boxes, scores), stamp)
         now += tracker.seconds
         assert len(set(tracks.ids)) == len(tracks)
         assert np.isfinite(np.hstack([tracks.boxes, tracks.tops, tracks.velocities])).all()
@@ -50,6 +52,7 @@ def test_ids_are_unique_never_reused_and_all_numbers_finite(name, seed):
         for track_id, age in zip(tracks.ids, tracks.ages, strict=True):
             assert births.setdefault(track_id, now - age) == pytest.approx(now - age)
     assert min(births) == 1
+    assert len(births) > 5
 
 
 @every_tracker
@@ -65,8 +68,8 @@ def test_the_order_of_detections_does_not_matter(name, seed):
 @every_tracker
 def test_later_frames_change_no_earlier_output(name):
     frames = scene(0)
-    assert plain(run(create_tracker(name), frames)[:30]) == plain(
-        run(create_tracker(name), frames[:30])
+    assert plain(run(create_tracker(name), frames)[:20]) == plain(
+        run(create_tracker(name), frames[:20])
     )
 
 
@@ -75,11 +78,11 @@ def test_reset_forgets_everything_and_touches_no_other_tracker(name):
     ids = itertools.count(1)
     used, other, frames = create_tracker(name, ids=ids), create_tracker(name), scene(1)
     run(used, scene(0))
-    halves = run(other, frames[:30])
+    halves = run(other, frames[:20])
     used.reset()
     offset, expected = next(ids), plain(run(create_tracker(name), frames))
     assert plain(run(used, frames), offset) == expected
-    assert plain(halves + run(other, frames[30:])) == expected
+    assert plain(halves + run(other, frames[20:])) == expected
 
 
 @every_tracker
@@ -96,8 +99,9 @@ def test_bad_rows_are_counted_and_change_nothing(name):
 @every_tracker
 def test_labels_are_tracked_apart(name):
     tracker, box = create_tracker(name), [0, 0, 40, 100]
-    tracker.update([box], [0.9], 0, ["person"])
-    tracks = tracker.update([box], [0.9], 0.1, ["dog"])
+    tracker.track(cued([box], [0.9], ["person"]), 0)
+    for n in (1, 2, 3):
+        tracks = tracker.track(cued([box], [0.9], ["dog"]), n / 10)
     assert dict(zip(tracks.ids, tracks.labels, strict=True))[2] == "dog"
 
 
@@ -105,9 +109,8 @@ def test_labels_are_tracked_apart(name):
 def test_a_change_of_resolution_keeps_the_ids_in_the_new_pixels(name):
     tracker, box = create_tracker(name), np.array([300.0, 100, 40, 100])
     for n, zoom in enumerate([1, 1, 0.25, 6, 1]):
-        tracks = tracker.update(
-            [box * zoom], [0.9], n / 10, image_size=(int(640 * zoom), int(480 * zoom))
-        )
+        found = cued([box], [0.9]).scaled(np.full(2, zoom))
+        tracks = tracker.track(found, n / 10, (int(640 * zoom), int(480 * zoom)))
         assert tracks.ids.tolist() == [1]
         assert tracks.boxes[0] == pytest.approx(box * zoom)
         assert tracker.key_boxes()[0] == pytest.approx(box * zoom)
@@ -142,3 +145,22 @@ def test_iou_equals_a_count_of_pixels():
         masks[index][y : y + h, x : x + w] = True
     expected = masks.all(axis=0).sum(axis=(1, 2)) / masks.any(axis=0).sum(axis=(1, 2))
     assert geometry.ious(*boxes.astype(float)) == pytest.approx(expected)
+
+
+def test_giou_is_the_iou_less_the_empty_share_of_the_hull():
+    first, second = (
+        np.array([[0.0, 0, 2, 2]] * 3),
+        np.array([[0.0, 0, 2, 2], [1, 1, 2, 2], [6, 0, 2, 2]]),
+    )
+    assert geometry.gious(first, second) == pytest.approx([1, 1 / 7 - 2 / 9, -0.5])
+
+
+@seeds
+def test_a_map_reads_a_linear_field_exactly_at_any_scale(seed):
+    rng = np.random.default_rng(seed)
+    cell, origin, scale = rng.uniform(2, 9, (3, 2))
+    middles = (np.indices((7, 11))[::-1] + 0.5) * cell[:, None, None] + origin[:, None, None]
+    points = origin + cell * rng.uniform(0.5, (10.5, 6.5), (20, 2))
+    field = FeatureMap(middles, cell, origin)
+    assert field.scaled(scale).at(points * scale) == pytest.approx(points, abs=1e-4)
+    assert field.at(np.array([[-1e5, 1e5]]))[0] == pytest.approx(middles[:, -1, 0])

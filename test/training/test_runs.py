@@ -10,8 +10,9 @@ import pytest
 import torch
 from support import paint, read_jsonl, walkers, write_sequence
 
+from line_tracker_ros.detection.models import find_model
 from line_tracker_ros.errors import UserError
-from line_tracker_ros.networks.weights import load_weights
+from line_tracker_ros.networks.weights import load_weights, save_weights
 from line_tracker_ros.training.labels import read_labels
 from line_tracker_ros.training.loop import Run
 from line_tracker_ros.training.mosaic import Mosaics
@@ -105,7 +106,7 @@ def test_the_papers_backbone_trains_and_exports(cli, tmp_path, footage):
             "train",
             footage,
             "--preset",
-            "centerline",
+            "fairline",
             "--steps",
             1,
             *TINY,
@@ -118,7 +119,8 @@ def test_the_papers_backbone_trains_and_exports(cli, tmp_path, footage):
         cli("export", tmp_path / "run/checkpoint.safetensors", "--out", tmp_path / "dla.onnx")[0]
         == 0
     )
-    assert load_weights(tmp_path / "dla.safetensors")[0].stride == 4
+    info = find_model(str(tmp_path / "dla.onnx")).info
+    assert (info.stride, "top_embedding" in info.heads) == (4, True)
 
 
 def test_the_papers_schedule_drops_tenfold_after_60_of_80_epochs(tmp_path):
@@ -154,3 +156,33 @@ def test_torchrun_shares_a_run_between_two_processes(tmp_path, footage):
     )
     header = load_weights(tmp_path / "run/checkpoint.safetensors")[1]
     assert (header["step"], header["crops"]) == (2, 8)
+
+
+def test_the_identity_heads_learn_beside_a_frozen_trunk(tmp_path, footage):
+    recipe = Recipe(
+        footage, tmp_path, **PRESETS["identities"] | {"steps": 3, "crop": 64, "batch": 2}
+    )
+    run = Run(recipe, Team("cpu"))
+    before = {name: value.clone() for name, value in run.average.state_dict().items()}
+    assert {"line_identity", "point_identity"} < set(run.advance())
+    changed = {n for n, v in run.average.state_dict().items() if not torch.equal(v, before[n])}
+    assert {"embeddings.log_variances", "embeddings.bottom_up.gates.2.weight"} < changed
+    assert "neck.mixers.0.0.conv.weight" in changed
+    assert not any(name.startswith("trunk") for name in changed)
+
+
+def test_the_accurate_model_trains_on_from_kept_features_and_is_stored_exactly(tmp_path, footage):
+    options = {"init": "linenet-accurate", "steps": 9, "crop": 64, "batch": 4, "replay": 4}
+    run = Run(Recipe(footage, tmp_path, **options), Team("cpu"))
+    crops, before = run.crops, run.average.heat_head[1].bias.clone()
+    for _ in range(3):
+        run.advance()
+    assert (run.crops - crops, torch.equal(before, run.average.heat_head[1].bias)) == (
+        4 + 1 + 1,
+        False,
+    )
+    save_weights(path := tmp_path / "m.safetensors", run.average, {})
+    assert path.stat().st_size < 30e6
+    torch.testing.assert_close(
+        load_weights(path)[0].trunk.state_dict(), run.average.trunk.state_dict()
+    )

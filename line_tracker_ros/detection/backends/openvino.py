@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from line_tracker_ros.arrays import Array
 from line_tracker_ros.detection.backends import Plan, Session
-from line_tracker_ros.detection.backends.graphs import graph_of
+from line_tracker_ros.detection.backends.graphs import graph_of, with_wide_pools
 from line_tracker_ros.detection.backends.telemetry import silence_telemetry
 
 
@@ -14,7 +14,8 @@ def open_session(plan: Plan, inputs: Mapping[str, Array]) -> Session:
     import openvino
 
     core = openvino.Core()
-    model = core.read_model(graph_of(plan))
+    graph = graph_of(plan)
+    model = core.read_model(with_wide_pools(graph) if plan.precision == "int8" else graph)
     model.reshape({name: list(value.shape) for name, value in inputs.items()})
     config = {
         "PERFORMANCE_HINT": "LATENCY",

@@ -1,20 +1,22 @@
-"""Rebirth by looks, as a last step for the papers' trackers. No paper has it.
+"""Help from the people's looks, for the papers' systems. No paper has it.
 
-Their own rebirth goes by place, which serves a strong detector at 30 Hz. With a small detector
-or a slow camera it hands IDs to the wrong people, and this step hands them back.
+They were made for a strong detector at 30 Hz. With a small detector or a slow camera they hand
+IDs to the wrong people. With `looks.assist` off, each runs as its paper has it.
 """
 
+from dataclasses import replace
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from line_tracker_ros.arrays import Array, Floats, Ints
 from line_tracker_ros.tracking.base import Step, Tracker
-from line_tracker_ros.tracking.cues import Cue
+from line_tracker_ros.tracking.cues import Cue, given
 from line_tracker_ros.tracking.data import Detections, Tracks
 from line_tracker_ros.tracking.wardrobe import Wardrobe, clearness
 
 _SURE = 0.6
+_HEIGHTS_PER_NAT = 0.13
 _R = TypeVar("_R", bound="_Rows")
 
 
@@ -25,32 +27,47 @@ class _Rows(Protocol):
     def take(self: _R, rows: Array) -> _R: ...
 
 
-class RebornByLooks(Tracker, Generic[_R]):
+class Assisted(Tracker, Generic[_R]):
     """A tracker that keeps all its state in the rows of `_tracks`."""
 
     _tracks: _R
 
     @property
     def wants(self) -> frozenset[Cue]:
-        """The looks, as `looks.rebirth` says."""
-        return frozenset({Cue.LOOKS} if self.settings.looks.rebirth else ())
+        """The looks, as `looks.assist` says."""
+        return frozenset({Cue.LOOKS} if self.settings.looks.assist else ())
 
     def reset(self) -> None:
         """Forget the looks too."""
         self._wardrobe = Wardrobe(0)
         super().reset()
 
-    def _revise(self, tracks: Tracks, detections: Detections, step: Step) -> Tracks:
-        if detections.looks is None or not self.settings.looks.rebirth:
+    def _step(self, detections: Detections, step: Step) -> Tracks:
+        if detections.looks is None or not self.settings.looks.assist:
             self._wardrobe = Wardrobe(0)
-            return tracks
+            return self._associate(detections, step)
         if detections.looks.shape[1] != self._wardrobe.features:
             self._wardrobe = Wardrobe(detections.looks.shape[1])
+        detections = replace(detections, clearness=clearness(detections, detections.scores, _SURE))
+        return self._recognise(self._associate(detections, step), detections, step)
+
+    def _doubt(self, ids: Ints, boxes: Floats, detections: Detections) -> Floats:
+        """Return, in body heights, what looks and height say against each pair; 0 unassisted."""
+        if detections.looks is None or detections.clearness is None:
+            return np.zeros(len(ids))
+        evidence = self._wardrobe.evidence(ids, detections.looks, detections.clearness)
+        growth = np.abs(np.log(detections.boxes[:, 3] / boxes[:, 3]))
+        doubt: Floats = growth - _HEIGHTS_PER_NAT * evidence
+        return doubt
+
+    def _recognise(self, tracks: Tracks, detections: Detections, step: Step) -> Tracks:
+        """Give a track that follows a missing person their ID."""
         rows, own = np.flatnonzero(tracks.detections >= 0), self._tracks
-        clear = clearness(detections, detections.scores, _SURE)[tracks.detections[rows]]
         seen = detections.take(tracks.detections[rows])
         self._wardrobe.forget(own.ids, self.settings.looks.max_hidden, step.image_size)
-        self._wardrobe.learn(tracks.ids[rows], tracks.ages[rows], seen, clear, step.seconds)
+        self._wardrobe.learn(
+            tracks.ids[rows], tracks.ages[rows], seen, given(seen.clearness), step.seconds
+        )
         given_up, taken, ages = self._wardrobe.recognise(tracks.ids[rows])
         if not len(taken):
             return tracks
