@@ -7,6 +7,9 @@ from line_tracker_ros.spatial.camera import Camera
 from line_tracker_ros.spatial.locator import Located
 from line_tracker_ros.tracking.data import Detections, Tracks
 
+NOMINAL_SIZE = (1920, 1080)
+"""What is drawn on for a frame whose size is unknown."""
+
 
 @dataclass
 class Frame:

@@ -23,6 +23,8 @@ from line_tracker_ros.tracking.centertrack import near_public
 from line_tracker_ros.tracking.cues import Cue, lack
 from line_tracker_ros.tracking.learned.looks import Looks
 
+PUBLIC_NEEDS = "centertrack.public needs both images and given detections"
+
 
 class Pipeline:
     """Follows the people of one camera.
@@ -119,14 +121,15 @@ class Pipeline:
         """The first half of `run`. The frame's depth and pose may still be filled in after it."""
         if self.tracker.rewinds(frame.stamp):
             self.reset()
-        if frame.detections is not None and not self._public:
-            return frame.detections
+        given = frame.detections
+        if given is not None and not self._public:
+            return given
+        if self._public and (given is None or frame.image is None):
+            raise FrameError(PUBLIC_NEEDS)
         if self.detector is None or frame.image is None:
-            what = "centertrack.public" if self._public else "a frame without detections"
-            raise FrameError(f"{what} needs an image and a model")
+            raise FrameError("a frame without detections needs an image and a model")
         found = self.detector.detect(frame.image, self.tracker.key_boxes())
-        if self._public:
-            found.public = near_public(found.boxes, frame.detections)
+        found.public = None if given is None else near_public(found.boxes, given)
         return found
 
     def track(self, frame: Frame, detections: Detections) -> Result:

@@ -29,5 +29,6 @@ def test_links_and_named_settings_exist(page):
     text = page.read_text(encoding="utf-8")
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists(), link
-    named = re.findall(r"[` ]((?:image|detector|cascade|cline|spatial|node)\.[a-z_]+)[`:=]", text)
-    assert {name for name in named if not name.endswith(".py")} <= set(SPECS)
+    groups = "|".join({name.partition(".")[0] for name in SPECS if "." in name})
+    named = re.findall(rf"[` ]((?:{groups})\.[a-z_]+)[`:=]", text)
+    assert {name for name in named if not name.endswith((".py", ".npz"))} <= set(SPECS)

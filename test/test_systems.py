@@ -80,6 +80,25 @@ def test_ianet_reactivates_within_20_frames(pan, gap, same):
     assert (len(ids[1]), set(ids[0]) == set(ids[-1])) == (0, same)
 
 
+def test_the_heatmap_cannot_make_a_detection_sure_by_itself():
+    """False key tracks lie all over the picture. Fed back, none is more than nudged."""
+    planted = np.array([[x, y, 30.0, 85] for x in range(0, 620, 45) for y in range(0, 320, 95)])
+    detector = create_detector(cues=())
+    alone, fed = detector.detect(street(0)), detector.detect(street(0), planted)
+    sure = fed.take(fed.scores > 0.5)
+    own = np.abs(sure.boxes[:, None] - alone.boxes).sum(axis=2).argmin(axis=1)
+    assert 0 < np.abs(sure.scores - alone.scores[own]).max() < 0.15
+
+
+def test_a_false_track_dies_though_it_is_fed_back():
+    pipeline, false = Pipeline(), Detections.from_boxes([[480, 280, 30, 85]], [0.95])
+    for n in range(5):
+        planted = pipeline.run(Frame(street(0), n / 10, detections=false)).tracks.ids
+    assert len(pipeline.tracker.key_boxes()) == 1
+    later = [pipeline.process(street(0), 0.5 + n / 5).tracks.ids for n in range(6)]
+    assert planted[0] not in np.concatenate(later[3:])
+
+
 def test_a_detector_computes_only_the_heads_that_are_read():
     lean, full = create_detector(cues=()), create_detector()
     assert lean.detect(street(0)).boxes == pytest.approx(full.detect(street(0)).boxes)

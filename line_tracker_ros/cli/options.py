@@ -29,7 +29,9 @@ def bounded(kind: Callable[[str], Any], low: float, high: float) -> Callable[[st
 def add_settings(parser: ArgumentParser) -> None:
     """Add the arguments that `settings_of` reads."""
     parser.add_argument("--tracker", metavar="NAME", help=", ".join(TRACKERS))
-    parser.add_argument("--model", metavar="NAME|PATH", help="linenet-fast, or a model file")
+    parser.add_argument(
+        "--model", metavar="NAME|PATH", help="linenet-fast, linenet-accurate or a file"
+    )
     parser.add_argument("--backend", metavar="NAME", help=", ".join(BACKENDS))
     parser.add_argument("--params", type=Path, metavar="FILE", help="the node's parameter file")
     parser.add_argument(

@@ -23,7 +23,7 @@ from line_tracker_ros.io.calibration import read_camera
 from line_tracker_ros.io.outputs import Output, check_outputs, open_output
 from line_tracker_ros.io.source import Source
 from line_tracker_ros.io.sources import open_source, read_ahead
-from line_tracker_ros.pipeline import Pipeline
+from line_tracker_ros.pipeline import PUBLIC_NEEDS, Pipeline
 from line_tracker_ros.spatial.camera import Camera
 
 _log = logging.getLogger(__name__)
@@ -53,6 +53,9 @@ def run(arguments: Namespace) -> None:
     settings, calibration = settings_of(arguments), arguments.camera_info
     if arguments.source is None and arguments.detections is None:
         raise UserError("give a SOURCE, or --detections")
+    public = settings.tracker == "centertrack" and settings.centertrack.public
+    if public and (arguments.source is None or arguments.detections is None):
+        raise UserError(f"{PUBLIC_NEEDS}: give a SOURCE and --detections")
     source = open_source(
         arguments.source,
         settings,

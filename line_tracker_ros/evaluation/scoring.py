@@ -53,7 +53,7 @@ def score(truths: list[Truth], results: Mapping[str, Floats]) -> dict[str, Figur
     return {
         name: {key: 100 * float(np.mean(hota[key])) for key in ("HOTA", "DetA", "AssA")}
         | {"IDF1": 100 * float(identity["IDF1"]), "MOTA": 100 * float(clear["MOTA"])}
-        | {"IDSW": int(clear["IDSW"])}
+        | {"IDSW": int(clear["IDSW"]), "FP": int(clear["CLR_FP"]), "FN": int(clear["CLR_FN"])}
         for name, (hota, identity, clear) in raw.items()
     }
 

@@ -6,11 +6,10 @@ import cv2
 import numpy as np
 
 from line_tracker_ros.arrays import Image
-from line_tracker_ros.frames import Result
+from line_tracker_ros.frames import NOMINAL_SIZE, Result
 from line_tracker_ros.io.pictures import check_size
 
 _GOLDEN = 0.61803398875
-_BLANK_SIZE = (1920, 1080)
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
 
 
@@ -26,7 +25,7 @@ def annotate(result: Result) -> Image:
     """
     frame, tracks = result.frame, result.tracks
     if frame.image is None:
-        check_size(*(size := frame.size or _BLANK_SIZE))
+        check_size(*(size := frame.size or NOMINAL_SIZE))
         image = np.full((size[1], size[0], 3), 40, np.uint8)
     else:
         image = frame.image.copy()

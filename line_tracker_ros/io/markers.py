@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from line_tracker_ros.frames import Result
+from line_tracker_ros.frames import NOMINAL_SIZE, Result
 from line_tracker_ros.io.drawing import colour_of
 from line_tracker_ros.io.messages import (
     Make,
@@ -25,7 +25,6 @@ _LIFETIME = 2.0
 _MIN_SPEED = 0.15
 _TRAIL_POINTS = 16
 _ORIGIN, _LEVEL = [0.0, 0.0, 0.0], [0.0, 0.0, 0.0, 1.0]
-_NOMINAL_SIZE = (1920, 1080)
 
 
 class Markers:
@@ -59,7 +58,7 @@ class Markers:
             self.forget()
         if located is None:
             seconds = float(np.clip(frame.stamp - self._stamp, 0.01, 10))
-            camera = Camera.nominal(frame.size or _NOMINAL_SIZE)
+            camera = Camera.nominal(frame.size or NOMINAL_SIZE)
             located = self._guesser.update(tracks, seconds, camera, SpatialSettings())
         self._stamp, self._frame_id = frame.stamp, frame_id
         self._header = header_message(self._make, frame, frame_id)

@@ -23,12 +23,10 @@ def _within_reach(points: Floats, boxes: Floats, others: Floats) -> tuple[Ints, 
     return rows[close], columns[close], gaps[close]
 
 
-def near_public(boxes: Floats, public: Detections | None) -> Mask:
+def near_public(boxes: Floats, public: Detections) -> Mask:
     """Algorithm 2: return which of the network's boxes may start a track."""
-    near = np.zeros(len(boxes), bool)
-    if public is not None:
-        usable = public.boxes[usable_rows(public.boxes, public.scores)]
-        near[_within_reach(centers_of(boxes), boxes, usable)[0]] = True
+    near, usable = np.zeros(len(boxes), bool), usable_rows(public.boxes, public.scores)
+    near[_within_reach(centers_of(boxes), boxes, public.boxes[usable])[0]] = True
     return near
 
 

@@ -1,6 +1,7 @@
 """Labelled photos, from COCO's, MOTChallenge's or CrowdHuman's format."""
 
 import json
+import logging
 from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +16,7 @@ from line_tracker_ros.io.footage import list_pictures
 from line_tracker_ros.io.mot import find_sequences, read_labelled_boxes, read_sequence_info
 from line_tracker_ros.tracking.geometry import corners_of
 
+_log = logging.getLogger(__name__)
 _MAX_BYTES = 2 * 2**30
 _MAX_FRAME_GAP = 3
 _LOOKALIKES = (2, 7, 8, 12, 13)
@@ -55,7 +57,7 @@ def read_labels(labels: Path, images: Path | None = None) -> list[Photo]:
         read, name = (_read_crowdhuman, "CrowdHuman") if crowdhuman else (_read_coco, "COCO")
         text = read_text(labels, _MAX_BYTES)
         try:
-            photos = read(text, images or labels.parent)
+            photos = _without_bad_boxes(read(text, images or labels.parent), labels)
         except KeyError as error:
             raise UserError(f"{labels} is not in {name}'s format: {error} is missing") from None
         except _MALFORMED as error:
@@ -68,8 +70,22 @@ def read_labels(labels: Path, images: Path | None = None) -> list[Photo]:
 
 
 def _corners(boxes: list[list[float]]) -> Floats:
-    array = np.array(boxes, float).reshape(len(boxes), 4)
-    return corners_of(array[np.isfinite(array).all(axis=1) & (array[:, 2:] > 0).all(axis=1)])
+    return corners_of(np.array(boxes, float).reshape(len(boxes), 4))
+
+
+def _without_bad_boxes(photos: list[Photo], labels: Path) -> list[Photo]:
+    def good(corners: Floats) -> Floats:
+        sized = (corners[:, 2:] > corners[:, :2]).all(axis=1)
+        kept: Floats = corners[np.isfinite(corners).all(axis=1) & sized]
+        return kept
+
+    clean = [Photo(photo.path, good(photo.people), good(photo.crowds)) for photo in photos]
+    before, after = (sum(len(p.people) + len(p.crowds) for p in each) for each in (photos, clean))
+    if before > after:
+        _log.warning(
+            "leaving out %d boxes of %s that are empty or not finite", before - after, labels
+        )
+    return clean
 
 
 def _read_coco(text: str, images: Path) -> list[Photo]:

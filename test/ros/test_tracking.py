@@ -10,10 +10,11 @@ import pytest
 from support import paint, street, walkers
 
 
-def test_linenet_keeps_real_peoples_ids_over_dds(rig):
+@pytest.mark.parametrize("tracker", ["cascade", "ianet"])
+def test_linenet_keeps_real_peoples_ids_over_dds(rig, tracker):
     from line_tracker_ros.ros.images import image_message
 
-    rig.start(model="linenet-fast")
+    rig.start(model="linenet-fast", tracker=tracker)
     arrays = [rig.track(image_message(street(n), rig.header(n))) for n in range(12)]
     first, last = ({t.id: t for t in a.tracks} for a in (arrays[2], arrays[-1]))
     steady = [i for i in first if i in last and first[i].box_height > 60]

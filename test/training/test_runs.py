@@ -27,7 +27,7 @@ def footage(tmp_path):
     return write_sequence(tmp_path / "walk", frames=8, images=True)
 
 
-def test_the_three_label_formats_give_the_same_photos(tmp_path, footage):
+def test_the_three_label_formats_give_the_same_photos(tmp_path, footage, caplog):
     boxes, crowd = walkers(0), [0, 0, 9, 9]
     cv2.imwrite(str(tmp_path / "a.jpg"), paint(boxes))
     labels = [
@@ -39,6 +39,7 @@ def test_the_three_label_formats_give_the_same_photos(tmp_path, footage):
     }
     (tmp_path / "a.json").write_text(json.dumps(coco | {"annotations": labels}))
     tagged = [{"tag": "mask" if box == crowd else "person", "fbox": box} for box in (*boxes, crowd)]
+    tagged.append({"tag": "person", "fbox": [5, 5, 0, 9]})
     (tmp_path / "a.odgt").write_text(json.dumps({"ID": "a", "gtboxes": tagged}) + "\n")
     with (footage / "gt/gt.txt").open("a") as truth:
         truth.write("1,9,0,0,9,9,0,8,1\n")
@@ -46,6 +47,7 @@ def test_the_three_label_formats_give_the_same_photos(tmp_path, footage):
         photo = read_labels(path)[0]
         assert photo.people.tolist() == [[20, 40, 50, 130], [270, 100, 310, 220]]
         assert photo.crowds.tolist() == [crowd]
+    assert caplog.text.count("leaving out 1 boxes") == 1
     (tmp_path / "a.json").write_text(json.dumps(coco))
     with pytest.raises(UserError, match="'annotations' is missing"):
         read_labels(tmp_path / "a.json")
