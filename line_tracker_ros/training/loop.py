@@ -42,6 +42,12 @@ _REPLAYS = 4
 _LIVE = "live."
 
 
+def _cpu_has_bfloat16() -> bool:
+    """Other CPUs emulate it, far more slowly than they work in float."""
+    capabilities = getattr(torch.cpu, "get_capabilities", dict)()
+    return bool(capabilities.get("avx512_bf16") or capabilities.get("amx_bf16"))
+
+
 class Run:
     """A network in training, with the running average of its weights, which is the result."""
 
@@ -88,6 +94,7 @@ class Run:
         self._optimiser.restore(state)
         gpu = team.device.type == "cuda"
         self._half = gpu and not torch.cuda.is_bf16_supported(including_emulation=False)
+        self._mixed = gpu or _cpu_has_bfloat16()
         self._scaler = torch.amp.GradScaler("cuda", enabled=self._half)
 
     def _batch(self, size: int, stride: int) -> dict[str, Tensor]:
@@ -110,12 +117,13 @@ class Run:
         if self._replay is not None and len(self._replay) >= min(_REPLAYS * fresh, recipe.replay):
             fresh = math.ceil(fresh / _REPLAYS)
         batch = {n: v.to(device) for n, v in self._batch(fresh, self.average.stride).items()}
-        if self._replay is not None:
-            batch = self._replay.mix(batch, recipe.batch, self.crops)
         torch.manual_seed(recipe.seed + self.crops)
         gpu = device.type == "cuda"
         pairs = (fresh + 1) // 2 if gpu or self.step % _PAIR_EVERY == 0 else 0
-        with torch.autocast(device.type, torch.float16 if self._half else torch.bfloat16, gpu):
+        short = torch.float16 if self._half else torch.bfloat16
+        with torch.autocast(device.type, short, self._mixed):
+            if self._replay is not None:
+                batch = self._replay.mix(batch, recipe.batch, self.crops)
             losses = linenet_losses(self._network, batch, pairs)
             if self._strangers and (heads := self._network.embeddings):
                 losses = with_identities(

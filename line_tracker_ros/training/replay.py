@@ -46,6 +46,7 @@ class Replay:
         picked = np.random.default_rng(seed).permutation(len(self))[: size - len(new)]
         samples = new + [self._samples[i] for i in picked]
         self._samples = (self._samples + new)[-self._size :]
-        batch = {n: torch.stack([s[n] for s in samples]).to(levels[0].device) for n in kept}
+        with torch.autocast("cpu", enabled=False):  # It refuses to stack float16.
+            batch = {n: torch.stack([s[n] for s in samples]).to(levels[0].device) for n in kept}
         batch |= {name: batch[name].float().permute(0, 3, 1, 2) for name in LEVELS}
         return batch | {"previous": fresh["previous"]}
