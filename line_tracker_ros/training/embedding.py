@@ -51,8 +51,8 @@ def examine(
     heads: Embeddings,
     untrained: Embeddings,
     groups: list[list[tuple[Scene, Scene]]],
-) -> dict[str, dict[str, float]]:
-    """Return the percentage of people recognised, by the heads and by their two rivals."""
+) -> list[dict[str, float]]:
+    """Return the percentage recognised by the heads, the untrained ones, and colour histograms."""
 
     def figures(rival: Embeddings) -> dict[str, float]:
         scenes = [scene for pairs in groups for pair in pairs for scene in pair]
@@ -68,4 +68,4 @@ def examine(
 
     trained = figures(heads)
     plain = dict.fromkeys(trained, recognised(colour_histograms, groups))
-    return {"trained": trained, "untrained": figures(untrained), "colour histograms": plain}
+    return [trained, figures(untrained), plain]

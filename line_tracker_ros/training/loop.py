@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 from line_tracker_ros.detection.backends.torch import session_of
 from line_tracker_ros.errors import UserError
+from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.networks.loading import DeployedLineNet
 from line_tracker_ros.networks.resnet import ResNet
 from line_tracker_ros.networks.resnet50 import ResNet50
@@ -21,20 +22,22 @@ from line_tracker_ros.tracking.cues import given
 from line_tracker_ros.training.embedding import examine, with_identities
 from line_tracker_ros.training.identity import line_ups
 from line_tracker_ros.training.journal import Journal
-from line_tracker_ros.training.labels import read_labels
+from line_tracker_ros.training.labels import Photo, read_labels
 from line_tracker_ros.training.losses import linenet_losses
 from line_tracker_ros.training.mosaic import Mosaics
-from line_tracker_ros.training.optimiser import NEW_HEADS, Optimiser
+from line_tracker_ros.training.motion import displacement_errors
+from line_tracker_ros.training.optimiser import Optimiser
 from line_tracker_ros.training.recipe import Recipe
 from line_tracker_ros.training.replay import Replay
 from line_tracker_ros.training.start import first_network, with_embeddings
 from line_tracker_ros.training.strangers import Scene, Strangers
-from line_tracker_ros.training.targets import make_sample
+from line_tracker_ros.training.targets import make_batch
 from line_tracker_ros.training.team import Team
 from line_tracker_ros.training.validation import validate
 
 _log = logging.getLogger(__name__)
 _PRUNING_CROPS = 320
+_EXAMINED_CROPS = 160
 _AVERAGED_STEPS = 250
 _PAIR_EVERY = 4
 _REPLAYS = 4
@@ -85,7 +88,7 @@ class Run:
         if recipe.frozen:
             trunk.requires_grad_(False)
             for name, module in self._network.named_children():
-                module.train(name in NEW_HEADS)
+                module.train(name == "embeddings")
         self._replay = None
         if isinstance(trunk, ResNet50):
             trunk.eval().requires_grad_(False)
@@ -100,8 +103,8 @@ class Run:
     def _batch(self, size: int, stride: int) -> dict[str, Tensor]:
         """The same crops follow at the same point of a run, so a kill changes nothing."""
         rng = np.random.default_rng((self.recipe.seed, self.crops, self._team.rank))
-        samples = [make_sample(rng, self._mosaics.draw(rng), stride) for _ in range(size)]
-        return {name: torch.from_numpy(np.stack([s[name] for s in samples])) for name in samples[0]}
+        batch = make_batch(rng, self._mosaics, size, stride)
+        return {name: torch.from_numpy(values) for name, values in batch.items()}
 
     def _scenes(self, strangers: Strangers) -> list[tuple[Scene, Scene]]:
         rng = np.random.default_rng((self.recipe.seed, self.crops, self._team.rank, 1))
@@ -150,7 +153,7 @@ class Run:
 
 
 def train(recipe: Recipe) -> dict[str, dict[str, float]]:
-    """Train to the last step, saving, validating and drawing; return any embeddings' figures."""
+    """Train to the last step, saving and validating; return the trackers' heads' figures."""
     torch.set_flush_denormal(True)
     held_out = read_labels(recipe.val_labels, recipe.images) if recipe.val_labels else []
     team = Team(recipe.device)
@@ -180,8 +183,19 @@ def train(recipe: Recipe) -> dict[str, dict[str, float]]:
         shown = ", ".join(f"{n} {row[n]:.2f}" for n in ("total", "AP50", "AP") if n in row)
         _log.info("step %d of %d: %s", run.step, recipe.steps, shown.replace("total", "loss"))
     team.close()
-    if team.rank > 0 or not (held_out and recipe.identities and run.average.embeddings):
-        return {}
-    untrained = given(with_embeddings(run.average).embeddings).to(team.device)
-    groups = line_ups(Strangers(held_out, recipe.square_stretch))
-    return examine(run.average, run.average.embeddings, untrained, groups)
+    return _examine_heads(run.average, held_out, recipe) if held_out and team.rank == 0 else {}
+
+
+def _examine_heads(
+    network: LineNet, photos: list[Photo], recipe: Recipe
+) -> dict[str, dict[str, float]]:
+    """The baselines are no motion, and colour histograms."""
+    mosaics = Mosaics(photos, recipe.crop, recipe.square_stretch)
+    errors = displacement_errors(network, mosaics, min(len(photos), _EXAMINED_CROPS))
+    rows = [{"displacement error (px)": error} for error in errors]
+    if recipe.identities and network.embeddings:
+        untrained = given(with_embeddings(network).embeddings).to(network.mean.device)
+        groups = line_ups(Strangers(photos, recipe.square_stretch))
+        shares = examine(network, network.embeddings, untrained, groups)
+        rows = [row | more for row, more in zip(rows, shares, strict=True)]
+    return dict(zip(("trained", "untrained", "baseline"), rows, strict=True))

@@ -79,10 +79,11 @@ def _own_mistakes(logits: Tensor, heat: Tensor) -> Tensor:
     return F.conv2d(false.float(), kernel[None, None], padding=3).clamp(max=1).float()
 
 
-def _displacement_loss(network: LineNet, memory: Tensor, batch: dict[str, Tensor]) -> Tensor:
-    with torch.no_grad():
-        before = network.encode(batch["previous"].permute(0, 3, 1, 2).float())
-    heads = network.displacements(memory, network.memory_head(before), batch["prior"])
+def displacement_loss(
+    network: LineNet, memory: Tensor, previous: Tensor, batch: dict[str, Tensor]
+) -> Tensor:
+    """Return the L1 error in cells, summed over both ends, given both frames' memories."""
+    heads = network.displacements(memory, previous, batch["prior"])
     owned = batch["weight"][:, 0] > 0
     target = _rows(batch["displacement"], owned)
     value = _rows(torch.cat([heads["center_displacement"], heads["top_displacement"]], 1), owned)
@@ -110,5 +111,8 @@ def linenet_losses(network: LineNet, batch: dict[str, Tensor], pairs: int) -> di
     }
     if pairs:
         few = {name: value[:pairs] for name, value in batch.items()}
-        losses["displacement"] = _displacement_loss(network, memory[:pairs], few)
+        with torch.no_grad():
+            before = network.encode(few["previous"].permute(0, 3, 1, 2).float())
+        previous = network.memory_head(before)
+        losses["displacement"] = displacement_loss(network, memory[:pairs], previous, few)
     return losses | {"total": torch.stack([_WEIGHTS[n] * v for n, v in losses.items()]).sum()}

@@ -9,7 +9,6 @@ from torch import Tensor, nn
 from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.networks.resnet import ConvNorm
 
-NEW_HEADS = ("embeddings", "motion_head")
 _MOMENTUM = 0.9
 _MAX_GRADIENT = 10.0
 _NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
@@ -41,7 +40,7 @@ class Optimiser:
     """Filters that feed a normalisation keep length 1, so the rate is an angle per step.
 
     Without `muon` it is plain Adam, as in the paper. The trunk learns more slowly than the
-    rest; if `settled`, all but the identity and displacement heads learn more slowly still.
+    rest; if `settled`, all but the identity heads learn more slowly still.
     """
 
     def __init__(self, network: LineNet, *, muon: bool = True, settled: bool = False) -> None:
@@ -70,7 +69,7 @@ class Optimiser:
         self._adam = torch.optim.AdamW(groups, betas=(0.9, 0.99), weight_decay=0.0)
 
     def _is_slow(self, name: str) -> bool:
-        return not name.startswith(NEW_HEADS) if self._settled else name.startswith("trunk")
+        return not name.startswith("embeddings") if self._settled else name.startswith("trunk")
 
     @torch.no_grad()
     def step(self, rate: float, scaler: torch.amp.GradScaler) -> None:

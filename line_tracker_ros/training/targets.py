@@ -6,7 +6,7 @@ from numpy.random import Generator
 
 from line_tracker_ros.arrays import Array, Floats
 from line_tracker_ros.detection.heatmap import gaussian, peak_sigma, render_prior
-from line_tracker_ros.training.mosaic import Crop
+from line_tracker_ros.training.mosaic import Crop, Mosaics
 
 _MISS_RATE = 0.4
 _FALSE_PEAK_RATE = 0.1
@@ -92,3 +92,9 @@ def make_sample(rng: Generator, crop: Crop, stride: int) -> dict[str, Array]:
         "previous": cv2.cvtColor(previous, cv2.COLOR_BGR2RGB),
         "prior": render_prior((side // stride, side // stride), tracked)[None],
     }
+
+
+def make_batch(rng: Generator, mosaics: Mosaics, size: int, stride: int) -> dict[str, Array]:
+    """Return `size` new samples, stacked."""
+    samples = [make_sample(rng, mosaics.draw(rng), stride) for _ in range(size)]
+    return {name: np.stack([sample[name] for sample in samples]) for name in samples[0]}

@@ -1,0 +1,33 @@
+"""How well the displacement head follows people in photos that it did not learn from."""
+
+import copy
+
+import numpy as np
+import torch
+
+from line_tracker_ros.networks.linenet import LineNet
+from line_tracker_ros.training.losses import displacement_loss
+from line_tracker_ros.training.mosaic import Mosaics
+from line_tracker_ros.training.targets import make_batch
+
+_BATCH = 8
+
+
+@torch.no_grad()
+def displacement_errors(network: LineNet, mosaics: Mosaics, crops: int) -> list[float]:
+    """Return an end's mean L1 error in pixels: the head's, an untrained one's, and no motion's."""
+    untrained, still = copy.deepcopy(network), copy.deepcopy(network)
+    untrained.motion_head.load_state_dict(LineNet(network.architecture).motion_head.state_dict())
+    for parameter in still.motion_head.parameters():
+        parameter.zero_()
+    rng, errors = np.random.default_rng(0), []
+    for _ in range(0, crops, _BATCH):
+        drawn = make_batch(rng, mosaics, min(crops, _BATCH), network.stride)
+        batch = {name: torch.from_numpy(v).to(network.mean.device) for name, v in drawn.items()}
+        now, before = (
+            network.memory_head(network.encode(batch[name].permute(0, 3, 1, 2).float()))
+            for name in ("image", "previous")
+        )
+        rivals = network, untrained, still
+        errors.append([displacement_loss(n, now, before, batch).item() for n in rivals])
+    return [float(error) * network.stride / 2 for error in np.mean(errors, axis=0)]
