@@ -7,7 +7,7 @@ from typing import Any
 _WARM_UP_STEPS = 60
 PRESETS: dict[str, dict[str, Any]] = {
     "fast": {},
-    "accurate": {"trunk": "detr50", "steps": 3000, "batch": 16, "replay": 4000},
+    "accurate": {"trunk": "detr50", "steps": 2400, "batch": 16, "replay": 4000},
     "fine-tune": {"init": "linenet-fast", "steps": 1000, "rate": 0.003},
     "identities": {"init": "linenet-fast", "identities": True, "frozen": True}
     | {"steps": 900, "batch": 4, "rate": 0.01},
