@@ -150,6 +150,9 @@ class IanetSettings:
     min_score: float = setting(0.5, "Detections above it are tracked (δscore).", SHARE)
     start_score: float = setting(_START, "An unmatched detection above it starts a track.", SHARE)
     max_lost_frames: int = setting(20, "How long an inactive track is kept.", *_FRAMES)
+    shown_misses: int = setting(
+        1, "How long a track that GRNet alone holds is published.", *_FRAMES
+    )
     flow: bool = setting(True, "Warp each track by the optical flow before it is regressed.")
     reactivate: bool = setting(True, "Verify the inactive tracks against the detections left.")
     distance: str = setting(

@@ -55,7 +55,7 @@ class _Tracklets(Roster):
 
 
 class IaNet(Assisted[_Tracklets]):
-    """A track that GRNet holds without a detection is published as coasting."""
+    """A track that GRNet holds without a detection is published as coasting, at first."""
 
     @property
     def needs(self) -> frozenset[Cue]:
@@ -110,7 +110,8 @@ class IaNet(Assisted[_Tracklets]):
         new = np.setdiff1d(np.flatnonzero(sure.scores > settings.start_score), matches)
         tracks = tracks.take(tracks.inactive <= settings.max_lost_frames)
         self._tracks = tracks = tracks.join(self._born(sure, new, looks))
-        return tracks.report(tracks.inactive == 0, tracks.boxes, detections)
+        shown = (tracks.inactive == 0) & (tracks.misses <= settings.shown_misses)
+        return tracks.report(shown, tracks.boxes, detections)
 
     def _refine(self, active: Mask, flow: FeatureMap, features: FeatureMap) -> Mask:
         """Eq. 1: warp the active tracks, then regress them. Return which hold a person."""
@@ -138,6 +139,8 @@ class IaNet(Assisted[_Tracklets]):
         if distance != "geometry":
             apart = [tracks.looks[rows, i] - looks[columns] for i in range(_REMEMBERED)]
             terms[:, 0] = np.mean([np.linalg.norm(gap, axis=1) for gap in apart], axis=0) / 2
+            doubt = self._doubt(tracks.ids[rows], tracks.boxes[rows], sure.take(columns))
+            terms[:, 0] = np.clip(terms[:, 0] + doubt, 0, 1)
         if distance != "appearance":
             diagonal = float(np.hypot(*step.image_size)) if step.image_size else np.inf
             terms[:, 1] = verifier.geometric_distance(
