@@ -47,7 +47,7 @@ _LIVE = "live."
 
 def _cpu_has_bfloat16() -> bool:
     """Other CPUs emulate it, far more slowly than they work in float."""
-    capabilities = getattr(torch.cpu, "get_capabilities", dict)()
+    capabilities: dict[str, object] = getattr(torch.cpu, "get_capabilities", dict)()
     return bool(capabilities.get("avx512_bf16") or capabilities.get("amx_bf16"))
 
 

@@ -36,11 +36,11 @@ def with_wide_pools(data: bytes) -> bytes:
     """
     model = onnx.shape_inference.infer_shapes(data)
     graph = model.graph
-    shapes = {value.name: value.type.tensor_type.shape.dim for value in graph.value_info}
+    shapes = {value.name: list(value.type.tensor_type.shape.dim) for value in graph.value_info}
     if any(entry.version < 13 for entry in model.opset_import if not entry.domain):
         return data
     for index, node in reversed(list(enumerate(graph.node))):
-        shape = shapes.get(node.input[0], ()) if node.op_type == "MaxPool" else ()
+        shape = shapes.get(node.input[0], []) if node.op_type == "MaxPool" else []
         if len(shape) != 4 or not (added := -shape[1].dim_value % _VECTOR):
             continue
         source, name = node.input[0], node.output[0]
