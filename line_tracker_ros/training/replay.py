@@ -28,10 +28,12 @@ class Replay:
 
     def __init__(self, network: LineNet, size: int) -> None:
         self._network, self._size = fused(network), size
-        self._samples: list[dict[str, Tensor]] = []
+        # One block for each name: samples kept one by one fragment the heap, to twice their size.
+        self._rings: dict[str, Tensor] = {}
+        self._added = 0
 
     def __len__(self) -> int:
-        return len(self._samples)
+        return min(self._added, self._size)
 
     @torch.no_grad()
     def mix(self, fresh: dict[str, Tensor], size: int, seed: int) -> dict[str, Tensor]:
@@ -42,11 +44,16 @@ class Replay:
         levels = self._network.levels(fresh["image"].permute(0, 3, 1, 2).float())[1:]
         kept = {n: v for n, v in fresh.items() if n not in ("image", "previous")}
         kept |= {n: v.permute(0, 2, 3, 1).half() for n, v in zip(LEVELS, levels, strict=True)}
-        new = [{n: v[i].cpu().clone() for n, v in kept.items()} for i in range(len(levels[0]))]
-        picked = np.random.default_rng(seed).permutation(len(self))[: size - len(new)]
-        samples = new + [self._samples[i] for i in picked]
-        self._samples = (self._samples + new)[-self._size :]
-        with torch.autocast("cpu", enabled=False):  # It refuses to stack float16.
-            batch = {n: torch.stack([s[n] for s in samples]).to(levels[0].device) for n in kept}
+        count, batch = len(levels[0]), {}
+        picked = torch.tensor(np.random.default_rng(seed).permutation(len(self))[: size - count])
+        slots = torch.arange(self._added, self._added + count)[-self._size :] % self._size
+        for name, values in kept.items():
+            if name not in self._rings:
+                self._rings[name] = torch.empty(self._size, *values.shape[1:], dtype=values.dtype)
+            ring = self._rings[name]
+            with torch.autocast("cpu", enabled=False):  # It refuses to join float16.
+                batch[name] = torch.cat([values, ring[picked].to(values.device)])
+            ring[slots] = values[-self._size :].cpu()
+        self._added += count
         batch |= {name: batch[name].float().permute(0, 3, 1, 2) for name in LEVELS}
         return batch | {"previous": fresh["previous"]}
