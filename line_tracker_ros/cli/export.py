@@ -11,6 +11,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from line_tracker_ros.cli.options import add_photos, report
+from line_tracker_ros.detection.models import find_model
 from line_tracker_ros.errors import UserError, require
 from line_tracker_ros.io.outputs import check_outputs
 
@@ -23,6 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--int8", action="store_true", help="also write NAME.int8.onnx, which CPUs run faster")
     add("--labels", type=Path, metavar="PATH", help="labelled photos that it was not trained on")
     add_photos(parser)
+    add("--partner", metavar="MODEL", help="a second LineNet to build in; the two are averaged")
     add("--data", default="", metavar="TEXT", help="for the metadata: what it was trained on")
     add("--terms", default="", metavar="TEXT", help="for the metadata: that data's terms")
 
@@ -39,7 +41,10 @@ def run(arguments: Namespace) -> None:
         raise UserError(f"the checkpoint {checkpoint} does not exist")
     if out.suffix != ".onnx":
         raise UserError(f"the output {out} must end in .onnx")
-    check_outputs([out, out.with_suffix(".safetensors")], [checkpoint])
+    partner = find_model(arguments.partner).checkpoint if arguments.partner else None
+    if arguments.partner and partner is None:
+        raise UserError(f"the partner {arguments.partner} has no .safetensors beside it")
+    check_outputs([out, out.with_suffix(".safetensors")], [checkpoint, partner or checkpoint])
     photos = read_labels(arguments.labels, arguments.images) if arguments.labels else []
     described = arguments.square_stretch, arguments.data, arguments.terms
-    report(export(Export(checkpoint, out, photos, arguments.int8, *described)), None)
+    report(export(Export(checkpoint, out, photos, arguments.int8, *described, partner)), None)

@@ -7,6 +7,7 @@ and a stale frame or a false peak cannot invent a box: it only shifts scores and
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -38,6 +39,8 @@ class Architecture:
     """Or `detr50`, which has its own widths, or `dla34`, which also has its own neck."""
     embeddings: bool = False
     """Whether it has the identity heads."""
+    partner: dict[str, Any] | None = None
+    """The fields of a second LineNet, whose detection is averaged with this one's."""
 
 
 def _output(inputs: int, bias: Sequence[float]) -> nn.Conv2d:
@@ -45,6 +48,16 @@ def _output(inputs: int, bias: Sequence[float]) -> nn.Conv2d:
     nn.init.normal_(conv.weight, std=0.01)
     conv.bias = nn.Parameter(torch.tensor(bias))
     return conv
+
+
+def _averaged(first: dict[str, Tensor], second: dict[str, Tensor]) -> dict[str, Tensor]:
+    """A network's shapes mean little where it sees nobody, so they count by its heatmap."""
+    heads = {}
+    for end, shapes in (("center", ("center_offset", "size")), ("top", ("top_offset",))):
+        total = first[end] + second[end]
+        heads[end], share = total / 2, (second[end] + 1e-4) / (total + 2e-4)
+        heads |= {name: first[name] + share * (second[name] - first[name]) for name in shapes}
+    return heads
 
 
 class Neck(nn.Module):
@@ -105,6 +118,9 @@ class LineNet(nn.Module):
             _output(32, [0.0] * 4),
         )
         self.embeddings = Embeddings(width, widths) if architecture.embeddings else None
+        self.partner = (
+            LineNet(Architecture(**architecture.partner)) if architecture.partner else None
+        )
         self.extra_heads = nn.ModuleDict(
             {
                 name: nn.Sequential(activated(width, width), nn.Conv2d(width, channels, 1))
@@ -155,11 +171,15 @@ class LineNet(nn.Module):
         logits = self.heat_head(features)
         change = self.recall(logits, memory, prior) - logits
         center, top = (logits + change.clamp(-MAX_RECALL, MAX_RECALL)).sigmoid().split(1, dim=1)
+        heads = {"center": center, "top": top, **self.shapes(features)}
+        if self.partner:
+            other = self.partner(image, previous_memory, prior)
+            memory = other.pop("memory")
+            heads = other | _averaged(heads, other)
+        else:
+            heads |= self.displacements(memory, previous_memory, prior)
         return {
-            "center": center,
-            "top": top,
-            **self.shapes(features),
-            **self.displacements(memory, previous_memory, prior),
+            **heads,
             **{name: head(features) for name, head in self.extra_heads.items()},
             **(self.embeddings(features, levels) if self.embeddings else {}),
             "memory": memory,

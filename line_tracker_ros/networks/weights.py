@@ -15,6 +15,8 @@ from line_tracker_ros.networks.linenet import Architecture, LineNet
 from line_tracker_ros.networks.resnet50 import ResNet50, to_bytes
 
 FORMAT_VERSION = 1
+LARGE_FILTERS = 4096
+"""Weights in a layer. Storing fewer in less precision saves next to nothing."""
 _HEADER_KEY = "line_tracker_ros"
 _NETWORK = "network."
 _STEPS = ".steps"
@@ -25,11 +27,15 @@ def save_weights(
 ) -> None:
     """Write a training checkpoint with its `extra` tensors, or else filters in half precision.
 
-    A frozen trunk's filters are then in 8 bits, with their steps beside them.
+    A frozen trunk's filters are then in 8 bits, with their steps beside them. With a partner, so
+    are all other large ones, which keeps the file under 30 MB.
     """
     tensors = {_NETWORK + name: value for name, value in network.state_dict().items()}
     for name in [name for name, value in tensors.items() if extra is None and value.ndim == 4]:
-        if isinstance(network.trunk, ResNet50) and name.startswith(f"{_NETWORK}trunk."):
+        crowded = network.partner is not None and tensors[name].numel() >= LARGE_FILTERS
+        if isinstance(network.trunk, ResNet50) and (
+            crowded or name.startswith(f"{_NETWORK}trunk.")
+        ):
             tensors[name], tensors[name + _STEPS] = to_bytes(tensors[name])
         else:
             tensors[name] = tensors[name].half()

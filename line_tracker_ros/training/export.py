@@ -25,8 +25,9 @@ from line_tracker_ros.errors import UserError
 from line_tracker_ros.evaluation.self_check import TOLERANCES, relative_error
 from line_tracker_ros.io.files import write_atomically
 from line_tracker_ros.networks.loading import DeployedLineNet, load_network
+from line_tracker_ros.networks.partners import with_partner
 from line_tracker_ros.networks.resnet50 import to_bytes
-from line_tracker_ros.networks.weights import load_weights, save_weights
+from line_tracker_ros.networks.weights import LARGE_FILTERS, load_weights, save_weights
 from line_tracker_ros.settings import DetectorSettings
 from line_tracker_ros.training.labels import Photo
 from line_tracker_ros.training.mosaic import Mosaics
@@ -52,6 +53,7 @@ class Export:
     square_stretch: float = 1.0
     data: str = ""
     terms: str = ""
+    partner: Path | None = None
 
 
 def export(job: Export) -> dict[str, float]:
@@ -60,6 +62,8 @@ def export(job: Export) -> dict[str, float]:
     is_linenet = isinstance(network, DeployedLineNet)
     if job.int8 and not (is_linenet and job.photos):
         raise UserError("--int8 needs a LineNet checkpoint, and --labels to calibrate on")
+    if job.partner and not is_linenet:
+        raise UserError("--partner needs a LineNet checkpoint")
     figures: dict[str, float] = {}
     with tempfile.TemporaryDirectory() as folder:
         staged = Path(folder, "model.onnx")
@@ -100,6 +104,8 @@ def _finish_linenet(
 ) -> tuple[nn.Module, ModelInfo]:
     """Calibrate the scores, and round the weights to what is stored."""
     network, header, _ = load_weights(job.checkpoint)
+    if job.partner:
+        network = with_partner(network, load_weights(job.partner)[0])
     stated = {"crops": header["crops"], "data": job.data, "terms": job.terms}
     info = replace(info, training=info.training | {k: v for k, v in stated.items() if v})
     if job.photos:
@@ -150,7 +156,7 @@ def _shrink_weights(graph: onnx.ModelProto) -> onnx.ModelProto:
         if (
             tensor.data_type != onnx.TensorProto.FLOAT
             or len(tensor.dims) != 4
-            or np.prod(tensor.dims) < 4096
+            or np.prod(tensor.dims) < LARGE_FILTERS
         ):
             continue
         name, values = tensor.name, numpy_helper.to_array(tensor)

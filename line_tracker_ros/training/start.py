@@ -10,6 +10,7 @@ from line_tracker_ros.detection.models import find_model
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.networks.dla import Dla34
 from line_tracker_ros.networks.linenet import Architecture, LineNet
+from line_tracker_ros.networks.partners import with_partner
 from line_tracker_ros.networks.published import load_published
 from line_tracker_ros.networks.resnet50 import ResNet50
 from line_tracker_ros.networks.weights import load_weights
@@ -37,7 +38,7 @@ def first_network(recipe: Recipe, sample_images: Callable[[], Tensor]) -> tuple[
             raise UserError(f"{model.path} has no .safetensors beside it to train on from")
         if model.info.family == "linenet":
             network, header, _ = load_weights(model.checkpoint)
-            return network, header["crops"]
+            return with_partner(network, None), header["crops"]
         network, state = (
             LineNet(Architecture(trunk="dla34")),
             load_published(model.checkpoint)[0].state_dict(),
