@@ -38,6 +38,7 @@ setup(
         "pyyaml>=5.4",
         "rosbags>=0.11",
         "scipy>=1.8",
+        "threadpoolctl>=3.5",
         "tqdm",
     ],
     extras_require={

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from line_tracker_ros.arrays import Floats, Image
 from line_tracker_ros.detection import Detector, create_detector
@@ -51,6 +52,7 @@ class Pipeline:
         self._cues = cues
         self.check(tracker)
         self._looks, self._flow = Looks.load(self._settings.looks.file), Flow()
+        self._blas = ThreadpoolController().select(user_api="blas")
         self._locator = Locator()
         self._image_motion = ImageMotion()
         self._last: Frame | None = None
@@ -134,6 +136,11 @@ class Pipeline:
 
     def track(self, frame: Frame, detections: Detections) -> Result:
         """The second half of `run`."""
+        # Once woken, BLAS's threads spin through the next frame, and the network loses a core.
+        with self._blas.limit(limits=1):
+            return self._track(frame, detections)
+
+    def _track(self, frame: Frame, detections: Detections) -> Result:
         start = time.perf_counter()
         if frame.camera:
             frame.size = frame.size or (frame.camera.size if all(frame.camera.size) else None)

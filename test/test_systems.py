@@ -10,6 +10,7 @@ import onnx
 import pytest
 from scipy.spatial.transform import Rotation
 from support import read_jsonl, street, write_sequence, write_video
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from line_tracker_ros.detection import centernet, create_detector
 from line_tracker_ros.detection.metadata import KEY
@@ -186,3 +187,16 @@ def test_odd_images_and_boxes_give_cues_and_no_error(size):
         )
         found = pipeline.run(frame).detections
     assert np.linalg.norm(found.looks, axis=1) == pytest.approx([1, 0, 1], abs=1e-4)
+
+
+def test_blas_has_one_thread_while_a_pipeline_tracks_and_its_own_number_after(monkeypatch):
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    pipeline, during = Pipeline(load_model=False), []
+    track = pipeline.tracker.track
+    monkeypatch.setattr(pipeline.tracker, "track", lambda *a: during.append(threads()) or track(*a))
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        pipeline.run(Frame(None, 0, detections=Detections.from_boxes([], [])))
+        assert (during, threads(), max(before)) == ([{1}], before, 2)

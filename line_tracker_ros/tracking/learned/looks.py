@@ -25,7 +25,7 @@ _STRIPES = -np.square(_DOWN.reshape(-1, 1) - np.arange(_PARTS)) - 3 * _ACROSS.re
 
 
 class Looks(Part):
-    """Each product of matrices is small enough that BLAS wakes no threads to rival the model's."""
+    """Small dense layers on patches, so that NumPy is enough to run it."""
 
     NAME = "looks"
     LAYERS: ClassVar = {
