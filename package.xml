@@ -39,7 +39,7 @@
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
-  <!-- Only pip has onnx, rosbags, mcap and the back ends: see docs/robot.md. -->
+  <!-- onnx, threadpoolctl, rosbags, mcap and the back ends come from pip: see docs/robot.md. -->
 
   <test_depend>ament_cmake_pytest</test_depend>
   <test_depend>lifecycle_msgs</test_depend>
