@@ -75,7 +75,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add(
         "--paste",
-        "the share of tiles that show a lying person, pasted into a photo of nobody",
+        "the share of tiles in which a lying person or a decoy is pasted into a photo of nobody",
         type=bounded(float, 0, 1),
         metavar="SHARE",
     )

@@ -14,12 +14,14 @@ from line_tracker_ros.training.data.augment import degrade, recolour
 from line_tracker_ros.training.data.labels import Photo
 from line_tracker_ros.training.data.tiles import Crop, View
 
-_MIN_HEIGHT, _MIN_ASPECT = 85, 1.95
+_MIN_HEIGHT, _MIN_ASPECT = 100, 2.05
 """Of a person who is copied: pixels, and height over width."""
-_MAX_OVERLAP = 0.15
+_MAX_OVERLAP = 0.1
 """The share of their box that other people's boxes may cover."""
-_MIN_LENGTH, _MAX_ZOOM = 70.0, 2.1
-_DECOY_SHARE = 0.6
+_MIN_LENGTH, _MAX_ZOOM = 80.0, 2.1
+_PERSON_SHARE = 0.55
+"""The other tiles show decoys alone, so that a pasted shape is more often not a person."""
+_DECOY_CHOICES = 8
 _BOX_WEIGHT = 0.6
 """The box of a tilted body is an estimate."""
 _MASK_SIZE = np.array([24, 64])
@@ -46,11 +48,32 @@ def _lone_upright(photo: Photo) -> Floats:
     return chosen
 
 
+def _object_box(rng: Generator, pixels: Image) -> Floats:
+    """Return a tall corner box whose colour differs from that around it."""
+    source = np.array(pixels.shape[1::-1])
+    heights = source.min() * rng.uniform(0.3, 0.95, (_DECOY_CHOICES, 1))
+    extents = heights * np.column_stack(
+        [rng.uniform(0.25, 0.5, len(heights)), np.ones(len(heights))]
+    )
+    corners = rng.random(extents.shape) * (source - extents)
+
+    def contrast(corner: Floats, extent: Floats) -> float:
+        means = []
+        for margin in (-0.1, 0.4):
+            left, top = np.maximum(corner - margin * extent, 0).astype(int)
+            right, bottom = np.ceil(corner + (1 + margin) * extent).astype(int)
+            means.append(cv2.mean(pixels[top:bottom, left:right]))
+        return float(np.linalg.norm(np.subtract(*means)))
+
+    best = int(np.argmax([contrast(*box) for box in zip(corners, extents, strict=True)]))
+    return np.hstack([corners[best], corners[best] + extents[best]])
+
+
 class LyingPeople:
     """Draws tiles in which an upright person is pasted, lying, into a photo of nobody.
 
-    Most tiles also get a decoy, which is cut the same way from a photo of nobody. It keeps a
-    network from taking every pasted shape for a person.
+    Every tile also gets decoys, which are cut the same way from photos of nobody. They keep a
+    network from taking every wide thing that stands out for a person.
     """
 
     def __init__(self, photos: list[Photo], square_stretch: float = 1.0) -> None:
@@ -66,24 +89,25 @@ class LyingPeople:
         if not (self._people and self._empty):
             return None
         image = self._scene(rng, size)
-        if rng.random() < _DECOY_SHARE:
+        people = int(rng.random() < _PERSON_SHARE)
+        for _ in range(2 - people):
             photo = self._empty[rng.integers(len(self._empty))]
             pixels = photo.read()
-            source = np.array(pixels.shape[1::-1])
-            extent = source.min() * rng.uniform(0.35, 0.9) * np.array([rng.uniform(0.3, 0.55), 1])
-            corner = rng.random(2) * (source - extent)
-            self._paste(rng, image, photo, pixels, np.hstack([corner, corner + extent]))
-        photo, person = self._people[rng.integers(len(self._people))]
-        view = self._paste(rng, image, photo, photo.read(), person)
-        box = view.boxes(person[None])
+            self._paste(rng, image, photo, pixels, _object_box(rng, pixels))
+        boxes, axes = np.zeros((0, 4)), np.zeros((0, 2))
+        if people:
+            photo, person = self._people[rng.integers(len(self._people))]
+            view = self._paste(rng, image, photo, photo.read(), person)
+            boxes = view.boxes(person[None])
+            axes = (person[1] - person[3]) * view.linear[:, 1] / (boxes[:, 2:] - boxes[:, :2])
         return Crop(
             degrade(rng, recolour(rng, image)),
-            boxes=box,
-            visible=np.clip(box, 0, np.tile(size, 2)),
-            open_sides=np.zeros((1, 4), bool),
-            axes=(person[1] - person[3]) * view.linear[:, 1] / (box[:, 2:] - box[:, :2]),
-            axis_weights=np.ones(1),
-            box_weights=np.full(1, _BOX_WEIGHT),
+            boxes=boxes,
+            visible=np.clip(boxes, 0, np.tile(size, 2)),
+            open_sides=np.zeros((people, 4), bool),
+            axes=axes,
+            axis_weights=np.ones(people),
+            box_weights=np.full(people, _BOX_WEIGHT),
             ignored=np.zeros((0, 4)),
         )
 

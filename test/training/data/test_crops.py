@@ -48,9 +48,9 @@ def test_a_rotated_person_keeps_a_tight_box_and_a_top_at_the_head(photos):
 
 def test_a_pasted_person_lies_in_their_box_and_is_never_mined(photos):
     sampler, rng, sides = MosaicSampler(photos, 256, 1, 0, 1), np.random.default_rng(0), set()
-    for crop in (sampler.draw(rng) for _ in range(80)):
-        assert len(crop.boxes) and not crop.views
-        if len(crop.boxes) > 1 or (crop.boxes != crop.visible).any():
+    for crop in (sampler.draw(rng) for _ in range(160)):
+        assert not crop.views
+        if len(crop.boxes) != 1 or (crop.boxes != crop.visible).any():
             continue
         y, x = np.nonzero(crop.image[..., 1] > 80)
         width, height = crop.boxes[0, 2:] - crop.boxes[0, :2]
