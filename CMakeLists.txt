@@ -16,7 +16,7 @@ rosidl_generate_interfaces(${PROJECT_NAME} ${messages}
 # ament_python_install_package would clash with it. So the code is installed beside its files.
 set(python_dir ${PYTHON_INSTALL_DIR}/${PROJECT_NAME})
 file(GLOB_RECURSE code RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/${PROJECT_NAME} CONFIGURE_DEPENDS
-  ${PROJECT_NAME}/*.py ${PROJECT_NAME}/*.typed ${PROJECT_NAME}/*.onnx ${PROJECT_NAME}/*.safetensors
+  ${PROJECT_NAME}/*.py ${PROJECT_NAME}/*.typed ${PROJECT_NAME}/*.onnx
   ${PROJECT_NAME}/*.npz)
 list(REMOVE_ITEM code __init__.py)
 foreach(file ${code})

@@ -25,7 +25,7 @@ setup(
     package_data={
         "line_tracker_ros": ["py.typed"],
         "line_tracker_ros.interfaces": ["*.msg"],
-        "line_tracker_ros.models": ["*.onnx", "*.safetensors", "*.npz"],
+        "line_tracker_ros.models": ["*.onnx", "*.npz"],
     },
     # Ubuntu 22.04 meets every lower bound, and .ci/oldest tests exactly these versions.
     install_requires=[

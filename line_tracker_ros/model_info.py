@@ -11,6 +11,8 @@ from line_tracker_ros.errors import UserError, first_line
 __all__ = ["ModelInfo"]
 
 KEY = "line_tracker_ros"
+WEIGHTS_KEY = f"{KEY}.weights"
+"""Under this key a LineNet's ONNX file has what torch needs to rebuild the network from it."""
 FORMAT_VERSION = 2
 MEMORY_CHANNELS = 16
 """The number of feature channels that LineNet passes from one frame to the next."""

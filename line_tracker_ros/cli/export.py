@@ -1,7 +1,7 @@
 """Write a checkpoint as ONNX with its metadata, and check the result against torch.
 
-For LineNet it also writes NAME.safetensors, for torch and for fine-tuning. With --labels it
-calibrates the scores on those photos, so that the trackers' thresholds suit the model.
+For LineNet it also writes NAME.safetensors, which holds the same weights for other programs. With
+--labels it calibrates the scores on those photos, so that the trackers' thresholds suit the model.
 
 example:
   line-tracker export runs/mine/checkpoint.safetensors --out mine.onnx --labels val.json --int8

@@ -12,7 +12,7 @@ from line_tracker_ros.detection.layouts import recognise
 from line_tracker_ros.detection.layouts.base import Layout
 from line_tracker_ros.detection.layouts.signature import Signature
 from line_tracker_ros.errors import UserError, require, unknown_name
-from line_tracker_ros.model_info import KEY, OWN_FAMILIES, ModelInfo
+from line_tracker_ros.model_info import KEY, OWN_FAMILIES, WEIGHTS_KEY, ModelInfo
 
 SHIPPED = Path(__file__).parents[1] / "models"
 _CHECKPOINTS = (".safetensors", ".pth", ".pt")
@@ -32,6 +32,8 @@ class Model:
     """The file has unsigned or asymmetric quantisers, or integer operators."""
     layout: Layout | None = None
     """How to run another maker's export; None for the networks that this package defines."""
+    holds_weights: bool = False
+    """The ONNX file also serves as the weights for torch."""
 
     @property
     def onnx(self) -> Path | None:
@@ -48,7 +50,9 @@ class Model:
     @property
     def checkpoint(self) -> Path | None:
         """The weights for torch, if there are any."""
-        return self._beside(".safetensors") if self.onnx else self.path
+        if self.holds_weights or not self.onnx:
+            return self.path
+        return self._beside(".safetensors")
 
     def _beside(self, suffix: str) -> Path | None:
         path = self.path.with_suffix(suffix)
@@ -97,7 +101,8 @@ def _read_onnx(path: Path) -> Model:
     quantised, stored = _is_cpu_quantised(graph.graph), signature.metadata.get(KEY)
     info = None if stored is None else ModelInfo.from_json(stored, path)
     if info and info.family in OWN_FAMILIES:
-        return Model(info, path, signature.inputs[0].name, signature.inputs[0].type, quantised)
+        image, whole = signature.inputs[0], WEIGHTS_KEY in signature.metadata
+        return Model(info, path, image.name, image.type, quantised, holds_weights=whole)
     if info:
         signature = replace(signature, metadata=_with_names(signature.metadata, info))
     layout, image = recognise(signature), signature.image

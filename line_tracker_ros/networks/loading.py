@@ -50,7 +50,7 @@ def describe(network: LineNet) -> ModelInfo:
 
 def load_network(path: Path) -> tuple[nn.Module, ModelInfo]:
     """Return the network in a LineNet, CenterTrack or FairMOT checkpoint, ready to run."""
-    if path.suffix.lower() != ".safetensors":
+    if path.suffix.lower() not in (".safetensors", ".onnx"):
         return load_published(path)
     network, header, _ = load_weights(path)
     stored = header.get("model")

@@ -87,7 +87,7 @@ class PyramidLineNet(LineNet):
         """Return the raw outputs for the neck's three levels."""
         maps = [head(level) for head, level in zip(self.heads, pyramid, strict=True)]
         scores, sides, axes = (
-            torch.cat([level[kind].flatten(2) for level in maps], 2).float() for kind in range(3)
+            torch.cat([level[kind].float().flatten(2) for level in maps], 2) for kind in range(3)
         )
         top, offsets = maps[0][3].float().split([1, 2], dim=1)
         return Predictions(scores, sides.reshape(sides.shape[0], 4, BINS, -1), axes, top, offsets)

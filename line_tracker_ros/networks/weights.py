@@ -1,16 +1,23 @@
-"""LineNet's weights on disk: safetensors, which cannot carry code, with a JSON header."""
+"""LineNet's weights on disk, with a JSON header: in safetensors, or in an exported ONNX file.
+
+Neither format can carry code.
+"""
 
 import json
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import onnx
+import torch
+from google.protobuf.message import DecodeError
 from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 from torch import Tensor
 
 from line_tracker_ros.errors import UserError, first_line
 from line_tracker_ros.io.files import write_atomically
+from line_tracker_ros.model_info import WEIGHTS_KEY
 from line_tracker_ros.networks.architecture import Architecture
 from line_tracker_ros.networks.factory import build_linenet
 from line_tracker_ros.networks.linenet import LineNet
@@ -19,9 +26,12 @@ from line_tracker_ros.networks.resnet50 import ResNet50, to_bytes
 FORMAT_VERSION = 2
 LARGE_FILTERS = 4096
 """Weights in a layer. Smaller layers keep their precision, as reducing it saves little."""
+STORED, STEPS = ".stored", ".steps"
+"""Suffixes of a reduced filter in an ONNX file, and of the steps of one in 8 bits."""
 _HEADER_KEY = "line_tracker_ros"
 _NETWORK = "network."
-_STEPS = ".steps"
+_TRAINING_ONLY = ("num_batches_tracked", "log_variances")
+"""Tensors that an ONNX file leaves out. A run does not need their old values."""
 _RENAMED_IN_2 = {"trunk": "backbone", "partner": "ensemble_member"}
 """Format 2 renamed these parts of tensor names, and these fields of the architecture."""
 
@@ -56,7 +66,7 @@ def save_weights(
         if isinstance(network.backbone, ResNet50) and (
             crowded or name.startswith(f"{_NETWORK}backbone.")
         ):
-            tensors[name], tensors[name + _STEPS] = to_bytes(tensors[name])
+            tensors[name], tensors[name + STEPS] = to_bytes(tensors[name])
         else:
             tensors[name] = tensors[name].half()
     header = header | {
@@ -67,18 +77,38 @@ def save_weights(
     write_atomically(path, save(packed, {_HEADER_KEY: json.dumps(header)}))
 
 
+def _read_tensors(path: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    with safe_open(path, "pt") as file:
+        header = json.loads((file.metadata() or {})[_HEADER_KEY])
+        names = file.keys()
+        return header, {name: file.get_tensor(name) for name in names}
+
+
+def _read_onnx(path: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    model = onnx.load_model_from_string(path.read_bytes())
+    header = json.loads({entry.key: entry.value for entry in model.metadata_props}[WEIGHTS_KEY])
+    tensors = {
+        tensor.name.removesuffix(STORED): torch.tensor(onnx.numpy_helper.to_array(tensor))
+        for tensor in model.graph.initializer
+    }
+    for node in model.graph.node:
+        # torch stores equal tensors once, and names the others through these nodes.
+        if node.op_type == "Identity" and node.input[0] in tensors:
+            tensors[node.output[0]] = tensors[node.input[0]]
+            if node.input[0] + STEPS in tensors:
+                tensors[node.output[0] + STEPS] = tensors[node.input[0] + STEPS]
+    return header, {name: value for name, value in tensors.items() if name.startswith(_NETWORK)}
+
+
 def load_weights(
     path: Path, extra_heads: dict[str, int] | None = None
 ) -> tuple[LineNet, dict[str, Any], dict[str, Tensor]]:
     """Return the network, the header and the extra tensors. New `extra_heads` start untrained."""
     try:
-        with safe_open(path, "pt") as file:
-            header = json.loads((file.metadata() or {})[_HEADER_KEY])
-            names = file.keys()
-            tensors = {name: file.get_tensor(name) for name in names}
+        header, tensors = (_read_onnx if path.suffix.lower() == ".onnx" else _read_tensors)(path)
     except KeyError:
         raise UserError(f"{path} holds no LineNet weights") from None
-    except (OSError, SafetensorError, ValueError) as error:
+    except (OSError, SafetensorError, DecodeError, ValueError) as error:
         raise UserError(f"cannot read the weights {path}: {first_line(error)}") from None
     if header["format_version"] > FORMAT_VERSION:
         raise UserError(f"{path} has format {header['format_version']}; upgrade line_tracker_ros")
@@ -89,10 +119,13 @@ def load_weights(
     heads = (extra_heads or {}) | stored["extra_heads"]
     network = build_linenet(Architecture(**stored | {"extra_heads": heads}))
     state = {n.removeprefix(_NETWORK): t for n, t in tensors.items() if n.startswith(_NETWORK)}
-    for name in [name for name in state if name + _STEPS in state]:
-        state[name] = state[name] * state.pop(name + _STEPS)
+    for name in [name for name in state if name + STEPS in state]:
+        state[name] = state[name] * state.pop(name + STEPS)
     fresh = tuple(f"extra_heads.{name}." for name in heads if name not in stored["extra_heads"])
-    state |= {n: t for n, t in network.state_dict().items() if n.startswith(fresh)}
+    if network.architecture.ensemble_member:
+        fresh += ("motion_head.",)  # The member gives the displacements, so the graph lacks this.
+    new = network.state_dict().items()
+    state = {n: t for n, t in new if n.startswith(fresh) or n.endswith(_TRAINING_ONLY)} | state
     try:
         network.load_state_dict(state)
     except RuntimeError:

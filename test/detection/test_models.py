@@ -15,7 +15,8 @@ from line_tracker_ros.errors import UserError
 from line_tracker_ros.evaluation.self_check import TOLERANCES, relative_error
 from line_tracker_ros.model_info import FORMAT_VERSION
 from line_tracker_ros.networks.published import CenterNet, load_published
-from line_tracker_ros.networks.weights import load_weights
+from line_tracker_ros.networks.loading import load_network
+from line_tracker_ros.networks.weights import load_weights, save_weights
 from line_tracker_ros.settings import Settings
 
 
@@ -71,16 +72,29 @@ def test_the_shipped_model_describes_itself_and_takes_new_heads():
     info = find_model("linenet-fast").info
     assert (info.family, info.input_size, info.labels) == ("linenet", (640, 384), ("person",))
     assert {"data", "terms", "crops", "AP50"} <= set(info.training)
-    assert find_model(str(SHIPPED / "linenet-fast.safetensors")).info == info
-    network = load_weights(SHIPPED / "linenet-fast.safetensors", {"age": 8})[0].eval()
+    network = load_weights(SHIPPED / "linenet-fast.onnx", {"age": 8})[0].eval()
     heads = network(torch.zeros(1, 3, 32, 32), torch.zeros(1, 16, 4, 4), torch.zeros(1, 1, 4, 4))
     assert heads["age"].shape == (1, 8, 4, 4)
+
+
+@pytest.mark.parametrize(
+    "path",
+    sorted(set(SHIPPED.glob("*.onnx")) - set(SHIPPED.glob("*.int8.*"))),
+    ids=lambda path: path.name,
+)
+def test_a_shipped_onnx_file_is_also_the_weights_for_torch(path):
+    model = find_model(path.stem)
+    assert model.checkpoint == path and not list(SHIPPED.glob("*.safetensors"))
+    assert load_network(path)[1] == model.info
 
 
 @pytest.mark.parametrize("suffix", [".onnx", ".safetensors", ".pth", ".engine"])
 @pytest.mark.parametrize("kept", [0, 100_000])
 def test_a_cut_or_unknown_file_is_one_line(tmp_path, suffix, kept):
-    whole = SHIPPED / f"linenet-fast{suffix if suffix == '.onnx' else '.safetensors'}"
+    whole = SHIPPED / "linenet-fast.onnx"
+    if suffix != ".onnx":
+        save_weights(tmp_path / "whole.safetensors", load_weights(whole)[0], {})
+        whole = tmp_path / "whole.safetensors"
     (path := tmp_path / f"m{suffix}").write_bytes(whole.read_bytes()[:kept])
     with pytest.raises(UserError, match=r"\A[^\n]*m\.\w+[^\n]*\Z"):
         find_model(str(path))

@@ -23,11 +23,17 @@ from line_tracker_ros.detection.models import find_model
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.evaluation.self_check import TOLERANCES, relative_error
 from line_tracker_ros.io.files import write_atomically
-from line_tracker_ros.model_info import KEY, ModelInfo
+from line_tracker_ros.model_info import KEY, WEIGHTS_KEY, ModelInfo
 from line_tracker_ros.networks.ensemble import with_member
 from line_tracker_ros.networks.loading import DeployedLineNet, load_network
 from line_tracker_ros.networks.resnet50 import to_bytes
-from line_tracker_ros.networks.weights import LARGE_FILTERS, load_weights, save_weights
+from line_tracker_ros.networks.weights import (
+    LARGE_FILTERS,
+    STEPS,
+    STORED,
+    load_weights,
+    save_weights,
+)
 from line_tracker_ros.settings import DetectorSettings
 from line_tracker_ros.training.data.labels import Photo
 from line_tracker_ros.training.data.mosaic import MosaicSampler
@@ -80,7 +86,11 @@ def export(job: Export) -> dict[str, float]:
         example = _example(info, (448, 256), job.photos)
         expected = session_of(network)(example)
         for precision, model in graphs.items():
-            onnx.helper.set_model_props(model, {KEY: info.to_json()})
+            metadata = {KEY: info.to_json()}
+            if is_linenet and precision == "float":
+                header = load_weights(staged.with_suffix(".safetensors"))[1]
+                metadata[WEIGHTS_KEY] = json.dumps(header)
+            onnx.helper.set_model_props(model, metadata)
             onnx.save(model, staged.with_suffix(".int8.onnx") if precision == "int8" else staged)
             settings = DetectorSettings(device="cpu", precision=precision)
             runner = Runner(find_model(str(staged)), "auto", settings)
@@ -165,15 +175,13 @@ def _shrink_weights(graph: onnx.ModelProto) -> onnx.ModelProto:
         integers, steps = (part.numpy() for part in to_bytes(torch.tensor(values)))
         whole = np.allclose(integers * steps, values, rtol=1e-5, atol=0)
         tensor.CopyFrom(
-            numpy_helper.from_array(
-                integers if whole else values.astype(np.float16), f"{name}.stored"
-            )
+            numpy_helper.from_array(integers if whole else values.astype(np.float16), name + STORED)
         )
         widened = f"{name}.whole" if whole else name
         if whole:
-            model.graph.initializer.append(numpy_helper.from_array(steps, f"{name}.steps"))
+            model.graph.initializer.append(numpy_helper.from_array(steps, name + STEPS))
             model.graph.node.insert(
-                0, onnx.helper.make_node("Mul", [widened, f"{name}.steps"], [name])
+                0, onnx.helper.make_node("Mul", [widened, name + STEPS], [name])
             )
         cast = onnx.helper.make_node("Cast", [tensor.name], [widened], to=onnx.TensorProto.FLOAT)
         model.graph.node.insert(0, cast)
