@@ -35,11 +35,11 @@ from line_tracker_ros.training.losses.heatmap import heatmap_losses
 from line_tracker_ros.training.losses.pyramid import pyramid_losses
 from line_tracker_ros.training.motion import displacement_errors
 from line_tracker_ros.training.optimiser import Optimiser
+from line_tracker_ros.training.precision import MixedPrecision
 from line_tracker_ros.training.recipe import Recipe
 from line_tracker_ros.training.run_log import RunLog
 from line_tracker_ros.training.start import first_network, with_embeddings
 from line_tracker_ros.training.validation import validate
-from line_tracker_ros.training.winograd import use_winograd
 
 _log = logging.getLogger(__name__)
 _PRUNING_CROPS = 320
@@ -53,13 +53,8 @@ _LIVE = "live."
 _HARD_NEGATIVES = "hard_negatives"
 
 
-def _cpu_has_bfloat16() -> bool:
-    """Return whether bfloat16 is native. Emulating it is far slower than float."""
-    capabilities: dict[str, object] = getattr(torch.cpu, "get_capabilities", dict)()
-    return bool(capabilities.get("avx512_bf16") or capabilities.get("amx_bf16"))
-
-
-def _forward(network: LineNet, batch: dict[str, Tensor], pairs: int) -> Step:
+def forward(network: LineNet, batch: dict[str, Tensor], pairs: int) -> Step:
+    """Return the losses of either kind of LineNet. `pairs` samples train the displacements."""
     if isinstance(network, PyramidLineNet):
         return pyramid_losses(network, batch, pairs)
     assert isinstance(network, HeatmapLineNet)
@@ -117,12 +112,7 @@ class Run:
         mined = self._mosaics.hard_negatives
         if _HARD_NEGATIVES in state and state[_HARD_NEGATIVES].shape == mined.table.shape:
             mined.table = state[_HARD_NEGATIVES].numpy().copy()
-        gpu = context.device.type == "cuda"
-        self._half = gpu and not torch.cuda.is_bf16_supported(including_emulation=False)
-        self._mixed = gpu or _cpu_has_bfloat16()
-        if not self._mixed:
-            use_winograd(self._network)
-        self._scaler = torch.amp.GradScaler("cuda", enabled=self._half)
+        self._precision = MixedPrecision(self._network, context.device)
 
     def _batch(self, count: int, stride: int) -> tuple[list[Crop], dict[str, Tensor]]:
         """Draw a batch. Its seed is the crop count, so a resumed run sees the same data."""
@@ -153,11 +143,10 @@ class Run:
         torch.manual_seed(recipe.seed + self.crops)
         gpu = device.type == "cuda"
         pairs = (fresh + 1) // 2 if gpu or self.step % recipe.motion_every == 0 else 0
-        short = torch.float16 if self._half else torch.bfloat16
-        with torch.autocast(device.type, short, self._mixed):
+        with self._precision.autocast():
             if self._cache is not None:
                 batch = self._cache.mix(batch, recipe.batch, self.crops)
-            step = _forward(self._network, batch, pairs)
+            step = forward(self._network, batch, pairs)
             losses = step.losses
             if self._reid_pairs and (heads := self._network.embeddings):
                 losses = with_identities(
@@ -167,9 +156,9 @@ class Run:
             raise UserError(f"the loss is not finite at step {self.step}; lower --rate")
         for crop, scores in zip(crops, step.scores[:fresh].float().cpu().numpy(), strict=True):
             self._mosaics.hard_negatives.update(crop, scores)
-        torch.autograd.backward(self._scaler.scale(losses["total"]))
+        torch.autograd.backward(self._precision.scaler.scale(losses["total"]))
         self._context.average_gradients(self._network)
-        self._optimiser.step(recipe.rate_at(self.step), self._scaler)
+        self._optimiser.step(recipe.rate_at(self.step), self._precision.scaler)
         self.step, self.crops = self.step + 1, self.crops + fresh * self._context.size
         share = 1 / min(1 + self.step / 10, _AVERAGED_STEPS)
         live = self._network.state_dict(keep_vars=True)
