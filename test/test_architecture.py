@@ -32,6 +32,7 @@ LAYERS = [
     {"pipeline", "startup", "view"},
     {"evaluation"},
     {"training", "ros"},
+    {"adaptation"},
     {"cli"},
 ]
 """A part may import its own layer, and those listed before it."""

@@ -20,6 +20,7 @@ COMMANDS = {
     "eval": "score a tracker against ground truth",
     "tune": "search a tracker's settings on labelled footage",
     "train": "train or fine-tune LineNet",
+    "adapt": "fit LineNet to unlabelled footage of your own site",
     "export": "write a checkpoint as ONNX",
     "bench": "measure speed, beside the peers where they are installed",
     "doctor": "report what works on this machine, and how to fix the rest",

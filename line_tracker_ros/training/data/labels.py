@@ -50,7 +50,9 @@ class Photo:
         return image
 
 
-def read_labels(labels: Path, images: Path | None = None) -> list[Photo]:
+def read_labels(
+    labels: Path, images: Path | None = None, *, needs_people: bool = True
+) -> list[Photo]:
     """Return the photos of a COCO `.json`, a CrowdHuman `.odgt`, or MOTChallenge folders.
 
     Names in a file are relative to `images`, by default the file's own folder.
@@ -67,7 +69,7 @@ def read_labels(labels: Path, images: Path | None = None) -> list[Photo]:
             raise UserError(f"{labels} is not in {name}'s format: {error} is missing") from None
         except _MALFORMED as error:
             raise UserError(f"{labels} is not in {name}'s format: {first_line(error)}") from None
-    if not any(len(photo.people) for photo in photos):
+    if needs_people and not any(len(photo.people) for photo in photos):
         raise UserError(f"{labels} has no box of a person")
     if missing := [photo.path for photo in photos if not photo.path.is_file()]:
         raise UserError(f"{len(missing)} photos of {labels} are missing, such as {missing[0]}")
