@@ -8,7 +8,7 @@ _WARM_UP_STEPS = 60
 PRESETS: dict[str, dict[str, Any]] = {
     "fast": {},
     "accurate": {"backbone": "detr50", "steps": 2400, "batch": 16, "replay": 4000},
-    "pyramid": {"head": "pyramid", "rotate": 0.17, "paste": 0.13, "vary_shape": True}
+    "pyramid": {"head": "pyramid", "rotate": 0.17, "paste": 0.2, "vary_shape": True}
     | {"steps": 24_000, "batch": 16, "rate": 0.005, "motion_every": 32},
     "fine-tune": {"init": "linenet-fast", "steps": 1000, "rate": 0.003},
     "identities": {"init": "linenet-fast", "identities": True, "frozen": True}

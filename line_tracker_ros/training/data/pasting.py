@@ -1,4 +1,4 @@
-"""People who lie in an upright scene, made by copy and paste (Dwibedi et al., 2017).
+"""People who lie, bend or crouch in an upright scene, made by copy and paste (Dwibedi et al., 2017).
 
 Photos of such people are rare. Rotating a whole photo is not enough, because a network then
 expects a lying person only where the room is rotated too. Labels have no masks, so a person is
@@ -12,19 +12,29 @@ from numpy.random import Generator
 from line_tracker_ros.arrays import Floats, Image
 from line_tracker_ros.training.data.augment import degrade, recolour
 from line_tracker_ros.training.data.labels import Photo
+from line_tracker_ros.training.data.postures import HIP, KNEE, draw_posture
 from line_tracker_ros.training.data.tiles import Crop, View
 
-_MIN_HEIGHT, _MIN_ASPECT = 100, 2.05
+_MIN_HEIGHT, _MIN_ASPECT = 90, 2.15
 """Of a person who is copied: pixels, and height over width."""
 _MAX_OVERLAP = 0.1
 """The share of their box that other people's boxes may cover."""
 _MIN_LENGTH, _MAX_ZOOM = 80.0, 2.1
 _PERSON_SHARE = 0.55
 """The other tiles show decoys alone, so that a pasted shape is more often not a person."""
-_DECOY_CHOICES = 8
+_DECOY_CHOICES, _PERSON_CHOICES = 8, 4
+_BORDER = 3.0
 _BOX_WEIGHT = 0.6
 """The box of a tilted body is an estimate."""
 _MASK_SIZE = np.array([24, 64])
+_PARTS = np.array([[0.05, 0, 0.95, HIP + 0.04], [0.15, HIP, 0.85, KNEE], [0.15, KNEE, 0.85, 1]])
+"""The corners of the trunk, the thighs and the shins, as shares of the upright body's box."""
+_ROWS = np.linspace(-0.1, 1.1, _MASK_SIZE[1])[:, None]
+_BANDS = [
+    np.clip(np.minimum(_ROWS - start, end - _ROWS) / 0.04 + 2, 0, 1).astype(np.float32)
+    for start, end in ((-1, HIP), (HIP, KNEE), (KNEE, 2))
+]
+"""Each part's rows of the mask. They overlap, so that no joint opens."""
 
 
 def _mask(rng: Generator) -> Floats:
@@ -69,8 +79,8 @@ def _object_box(rng: Generator, pixels: Image) -> Floats:
     return np.hstack([corners[best], corners[best] + extents[best]])
 
 
-class LyingPeople:
-    """Draws tiles in which an upright person is pasted, lying, into a photo of nobody.
+class PastedPeople:
+    """Draws tiles in which an upright person is pasted, in another posture, into a photo of nobody.
 
     Every tile also gets decoys, which are cut the same way from photos of nobody. They keep a
     network from taking every wide thing that stands out for a person.
@@ -96,10 +106,8 @@ class LyingPeople:
             self._paste(rng, image, photo, pixels, _object_box(rng, pixels))
         boxes, axes = np.zeros((0, 4)), np.zeros((0, 2))
         if people:
-            photo, person = self._people[rng.integers(len(self._people))]
-            view = self._paste(rng, image, photo, photo.read(), person)
-            boxes = view.boxes(person[None])
-            axes = (person[1] - person[3]) * view.linear[:, 1] / (boxes[:, 2:] - boxes[:, :2])
+            box, head = self._paste(rng, image, *self._whole_person(rng))
+            boxes, axes = box[None], (2 * head - box[:2] - box[2:])[None] / (box[2:] - box[:2])
         return Crop(
             degrade(rng, recolour(rng, image)),
             boxes=boxes,
@@ -111,6 +119,15 @@ class LyingPeople:
             ignored=np.zeros((0, 4)),
         )
 
+    def _whole_person(self, rng: Generator) -> tuple[Photo, Image, Floats]:
+        """Prefer someone whom the photo's edge does not cut, so that the joints are in place."""
+        for index in rng.integers(len(self._people), size=_PERSON_CHOICES):
+            photo, box = self._people[index]
+            pixels = photo.read()
+            if min(*box[:2], *(pixels.shape[1::-1] - box[2:])) > _BORDER:
+                break
+        return photo, pixels, box
+
     def _scene(self, rng: Generator, size: tuple[int, int]) -> Image:
         pixels = self._empty[rng.integers(len(self._empty))].read()
         source = np.array(pixels.shape[1::-1])
@@ -121,30 +138,54 @@ class LyingPeople:
 
     def _paste(
         self, rng: Generator, image: Image, photo: Photo, pixels: Image, box: Floats
-    ) -> View:
-        """Blend the photo's corner `box` into `image`, lying, and return where it went."""
+    ) -> tuple[Floats, Floats]:
+        """Blend the photo's corner `box` into `image`. Return its corners there, and its head."""
         size, extent = np.array(image.shape[1::-1]), box[2:] - box[:2]
-        longest = min(1.1 * size[0], 2.2 * size[1], _MAX_ZOOM * extent[1])
-        length = _MIN_LENGTH * max(longest / _MIN_LENGTH, 1) ** (rng.random() ** 0.45)
         stretch = self._square_stretch if pixels.shape[0] == pixels.shape[1] else 1.0
-        angle = np.radians(rng.normal(90, 11)) * rng.choice([-1, 1])
-        turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
-        # From a low camera, a body on the floor looks flat, and often shortened.
-        linear = np.diag(rng.uniform((0.75, 0.62), (1.0, 1.1))) @ turn
-        linear = linear * [stretch * rng.choice([-1, 1]), 1] * length / extent[1]
-        covered = np.abs(linear) @ extent
-        # People lie on floors and beds, so more often low in the picture.
-        place = covered * 0.42 + (size - covered * 0.84) * rng.random(2) ** [1, 0.55]
-        view = View(photo, linear, (box[:2] + box[2:]) / 2, place)
-        pixels = cv2.blur(pixels, (3, 3)) if abs(np.linalg.det(linear)) < 0.25 else pixels
-        patch = cv2.warpAffine(pixels, view.matrix, size.tolist(), borderMode=cv2.BORDER_REPLICATE)
-        cell = extent * (1.5, 1.2) / (_MASK_SIZE - 1)
-        to_tile = np.column_stack([linear * cell, view.to_tile(view.focus - extent * (0.75, 0.6))])
-        opacity = cv2.warpAffine(_mask(rng), to_tile, size.tolist())
+        maps = draw_posture(rng) * [stretch * rng.choice([-1, 1]), 1]
+        unit = _outline(_jointed(photo, box, maps, np.zeros(2)), box)
+        covered = unit[2:] - unit[:2]
+        longest = extent[1] * min(float(np.min(1.1 * size / covered)), _MAX_ZOOM)
+        zoom = _MIN_LENGTH * max(longest / _MIN_LENGTH, 1) ** (rng.random() ** 0.45) / extent[1]
+        # People are on floors and beds, so more often low in the picture.
+        middle = covered * zoom * 0.42 + (size - covered * zoom * 0.84) * rng.random(2) ** [1, 0.55]
+        views = _jointed(photo, box, maps * zoom, middle - (unit[:2] + unit[2:]) / 2 * zoom)
+        pixels = cv2.blur(pixels, (3, 3)) if zoom < 0.55 else pixels
+        patch, opacity = _render(views, pixels, _mask(rng), box, (int(size[0]), int(size[1])))
         # Bring the colour of the margin most of the way to that of the scene under it.
         margin = ((opacity > 0) & (opacity < 0.8)).astype(np.uint8)
         wanted, own = (np.array(cv2.mean(each, margin)[:3]) + 25 for each in (image, patch))
         gains = np.clip((wanted / own) ** rng.uniform(0.4, 0.9), 0.55, 1.6)
         patch = cv2.transform(patch, np.diag(gains))
         image[:] = cv2.blendLinear(patch, image, opacity, 1 - opacity)
-        return view
+        return _outline(views, box), views[0].to_tile(box[:2] + extent * (0.5, 0))
+
+
+def _jointed(photo: Photo, box: Floats, maps: Floats, hip_place: Floats) -> list[View]:
+    """Return the views of the trunk, the thighs and the shins, which meet at the joints."""
+    hip, knee = box[:2] + (box[2:] - box[:2]) * np.array([[0.5, HIP], [0.5, KNEE]])
+    trunk, thighs = (View(photo, linear, hip, hip_place) for linear in maps[:2])
+    return [trunk, thighs, View(photo, maps[2], knee, thighs.to_tile(knee))]
+
+
+def _outline(views: list[View], box: Floats) -> Floats:
+    """Return the corners around where the three parts appear."""
+    parts = np.tile(box[:2], 2) + _PARTS * np.tile(box[2:] - box[:2], 2)
+    boxes = np.vstack([view.boxes(part[None]) for view, part in zip(views, parts, strict=True)])
+    return np.hstack([boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)])
+
+
+def _render(
+    views: list[View], pixels: Image, mask: Floats, box: Floats, size: tuple[int, int]
+) -> tuple[Image, Floats]:
+    """Return the jointed body's pixels and opacity in a tile of this size."""
+    extent = box[2:] - box[:2]
+    cell, corner = extent * (1.5, 1.2) / (_MASK_SIZE - 1), box[:2] - extent * (0.25, 0.1)
+    patch, opacity = np.zeros((*size[::-1], 3), np.uint8), np.zeros(size[::-1], np.float32)
+    for view, band in zip(views[::-1], _BANDS[::-1], strict=True):
+        part = cv2.warpAffine(pixels, view.matrix, size, borderMode=cv2.BORDER_REPLICATE)
+        to_tile = np.column_stack([view.linear * cell, view.to_tile(corner)])
+        own = cv2.warpAffine(mask * band, to_tile, size)
+        behind = opacity * (1 - own)
+        patch, opacity = cv2.blendLinear(part, patch, own, behind), own + behind
+    return patch, opacity

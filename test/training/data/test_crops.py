@@ -46,7 +46,7 @@ def test_a_rotated_person_keeps_a_tight_box_and_a_top_at_the_head(photos):
     assert {(0, -1), (1, 0), (-1, 0)} < directions
 
 
-def test_a_pasted_person_lies_in_their_box_and_is_never_mined(photos):
+def test_a_pasted_person_fills_their_box_in_any_posture_and_is_never_mined(photos):
     sampler, rng, sides = MosaicSampler(photos, 256, 1, 0, 1), np.random.default_rng(0), set()
     for crop in (sampler.draw(rng) for _ in range(160)):
         assert not crop.views
@@ -54,14 +54,26 @@ def test_a_pasted_person_lies_in_their_box_and_is_never_mined(photos):
             continue
         y, x = np.nonzero(crop.image[..., 1] > 80)
         width, height = crop.boxes[0, 2:] - crop.boxes[0, :2]
-        assert width > height
+        length = max(width, height)
         assert crop.boxes[0] == pytest.approx(
-            [x.min(), y.min(), x.max() + 1, y.max() + 1], abs=0.07 * width
+            [x.min(), y.min(), x.max() + 1, y.max() + 1], abs=0.12 * length
         )
         head = np.argwhere(crop.image[..., 2] > 80).mean(axis=0)[::-1]
-        assert np.linalg.norm(top_of(crop.boxes, crop.axes)[0] - head) < 0.16 * width
-        sides.add(round(crop.axes[0, 0]))
-    assert sides == {-1, 1}
+        assert np.linalg.norm(top_of(crop.boxes, crop.axes)[0] - head) < 0.2 * length
+        sides.add((round(crop.axes[0, 0]), bool(width > 1.5 * height)))
+    assert sides >= {(-1, True), (1, True), (-1, False), (1, False), (0, False)}
+
+
+def test_windowed_crops_are_rows_of_tiles_that_each_show_a_whole_person_or_nobody(photos):
+    sampler, rng = MosaicSampler(photos, 256, windowed_share=1), np.random.default_rng(0)
+    crops = [sampler.draw(rng) for _ in range(20)]
+    for crop in crops:
+        tiles = np.array([corners for _, corners in crop.views])
+        assert len(tiles) >= 4
+        assert (tiles[:, 2:] - tiles[:, :2]).prod(axis=1).sum() == 256**2
+    whole = np.concatenate([(crop.boxes == crop.visible).all(axis=1) for crop in crops])
+    assert len(whole) > 50
+    assert whole.mean() > 0.6
 
 
 def test_nobody_is_pasted_without_photos_of_nobody(photos):
