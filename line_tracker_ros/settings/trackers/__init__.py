@@ -1,0 +1,26 @@
+"""The settings of each tracker."""
+
+from line_tracker_ros.settings.trackers.cascade import CascadeSettings
+from line_tracker_ros.settings.trackers.centertrack import CentertrackSettings
+from line_tracker_ros.settings.trackers.ianet import IanetSettings
+from line_tracker_ros.settings.trackers.key_lines import (
+    CenterlineSettings,
+    ClineSettings,
+    FairlineSettings,
+)
+from line_tracker_ros.settings.trackers.mnt import MntSettings
+from line_tracker_ros.settings.trackers.shared import MATCH, SHARE
+from line_tracker_ros.settings.trackers.simpletrack import SimpletrackSettings
+
+__all__ = [
+    "MATCH",
+    "SHARE",
+    "CascadeSettings",
+    "CenterlineSettings",
+    "CentertrackSettings",
+    "ClineSettings",
+    "FairlineSettings",
+    "IanetSettings",
+    "MntSettings",
+    "SimpletrackSettings",
+]
