@@ -61,9 +61,9 @@ class View:
             self._faults |= self._mounting.faults
         if depth is not None and camera is None:
             depth, self._faults["depth"] = None, "ignoring the depth: it needs a usable calibration"
-        elif depth is not None and camera is not None:
-            depth, fault = self._depth_check.usable(depth, camera, detections, settings.spatial)
-            self._faults |= {"depth": fault} if fault else {}
+        elif depth is not None and (depth.ndim != 2 or not depth.size):
+            fault = f"ignoring the depth: it must have rows and columns, not {depth.shape}"
+            depth, self._faults["depth"] = None, fault
         pose = None if frame.pose is None else frame.pose @ self._optical
         upright = replace(frame, image=self._image, depth=depth, pose=pose)
         if self.rotation:
@@ -72,6 +72,11 @@ class View:
             upright.camera = None if camera is None else turn.camera(camera)
             upright.depth = None if depth is None else turn.depth(depth)
             detections = turn.detections(detections)
+        if upright.depth is not None and upright.camera is not None:
+            upright.depth, fault = self._depth_check.usable(
+                upright.depth, upright.camera, pose, detections, settings.spatial
+            )
+            self._faults |= {"depth": fault} if fault else {}
         return upright, detections
 
     def restore(self, result: Result, frame: Frame) -> Result:

@@ -157,7 +157,7 @@ def test_a_calibration_that_cannot_fit_gives_no_metres(size, focal, center, caus
     assert caplog.text.count("ignoring the calibration") == 1
 
 
-@pytest.mark.parametrize("factor", [1000, 10, 4, 0.1, 0.001])
+@pytest.mark.parametrize("factor", [1000, 10, 4, 2, 0.1, 0.001])
 def test_depth_in_other_units_is_left_out_until_its_scale_is_given(factor, caplog):
     depth = np.full((60, 80), 4.0 * factor)
     result = run(depth=depth)
@@ -167,6 +167,37 @@ def test_depth_in_other_units_is_left_out_until_its_scale_is_given(factor, caplo
     scaled = run({"spatial.depth_scale": 1 / factor}, depth=depth)
     assert (scaled.faults, scaled.located.sources[0]) == ({}, RangeSource.DEPTH)
     assert scaled.located.positions[0, 2] == pytest.approx(4, abs=0.2)
+
+
+def floor_and_person(distance):
+    """The depth that a level camera 1 m above the floor sees, with BOX at this distance."""
+    depth = np.tile(300 / np.maximum(np.arange(240.0) - 119.5, 25)[:, None], 320)
+    depth[:, 205:235] = np.minimum(depth[:, 205:235], distance)
+    return depth
+
+
+def test_depth_that_halves_people_is_doubted_and_with_a_floor_left_out():
+    box, floor = [205, 77, 30, 100], {"spatial.camera_height": 1.0}
+    halved = floor_and_person(5.25) / 2
+    assert (
+        "doubting the depth: it makes people 0.88 m" in run(box=box, depth=halved).faults["depth"]
+    )
+    result = run(floor, box=box, depth=halved)
+    assert "spatial.depth_scale" in result.faults["depth"]
+    assert result.located.positions[0, 2] == pytest.approx(5.25, abs=0.1)
+    child = run(floor, box=[205, 127, 20, 50], depth=floor_and_person(5.25))
+    assert (child.faults, child.located.sources[0]) == ({}, RangeSource.DEPTH)
+
+
+@pytest.mark.parametrize("step", [1, 0.001, 1 / 255, 0.257])
+def test_depth_that_was_stretched_to_8_bits_is_left_out(step):
+    depth = floor_and_person(5.25)
+    levels = (255 * (depth - depth.min()) / np.ptp(depth)).round().astype(np.float32)
+    result = run(depth=levels * step)
+    assert "256 grey levels" in result.faults["depth"]
+    assert result.located.positions[0, 2] == pytest.approx(5.25, abs=0.05)
+    fixed_steps = run({"spatial.depth_scale": 0.05}, depth=(depth / 0.05).round())
+    assert (fixed_steps.faults, fixed_steps.located.sources[0]) == ({}, RangeSource.DEPTH)
 
 
 @pytest.mark.parametrize(
