@@ -9,12 +9,14 @@ from tqdm import tqdm
 
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.errors import UserError
+from line_tracker_ros.frames import Result
 from line_tracker_ros.io.files import find_child
 from line_tracker_ros.io.sources import open_source, read_ahead
 from line_tracker_ros.io.sources.base import Source
 from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.settings import Settings
-from line_tracker_ros.tracking import Detections, Tracks, create_tracker
+from line_tracker_ros.spatial.upright import QuarterTurn
+from line_tracker_ros.tracking import Detections, Tracker, Tracks, create_tracker
 
 _DETECTION_GROUPS = ("model", "backend", "detector")
 _DETECTION_SETTINGS = (
@@ -23,19 +25,38 @@ _DETECTION_SETTINGS = (
     "reid.normalisation",
     "reid.reuse_time",
     "image.reduce_jpeg",
+    "image.rotation",
     "centertrack.public",
 )
 
 
 @dataclass(frozen=True)
 class RecordedFrame:
-    """What a tracker gets for one frame."""
+    """What a tracker gets for one frame, in the pixels of the upright image."""
 
     number: int
     detections: Detections
     stamp: float
     size: tuple[int, int] | None
     warp: Floats | None = None
+    back: QuarterTurn | None = None
+    """The turn from the upright image to the input's, if they differ."""
+
+    @classmethod
+    def of(cls, result: Result) -> "RecordedFrame":
+        """Return what the pipeline's tracker got for this result."""
+        frame, detections, warp = result.frame, result.detections, result.warp
+        if not result.rotation:
+            return cls(frame.number, detections, frame.stamp, frame.size, warp)
+        turn = QuarterTurn(result.rotation, frame.size)
+        detections, warp = turn.detections(detections), None if warp is None else turn.warp(warp)
+        return cls(frame.number, detections, frame.stamp, turn.size, warp, turn.inverse())
+
+    def track(self, tracker: Tracker) -> tuple[int, Tracks]:
+        """Return the frame's number, and the tracker's tracks in the pixels of the input."""
+        warp = self.warp if tracker.uses_image_motion else None
+        tracks = tracker.track(self.detections, self.stamp, self.size, warp)
+        return self.number, self.back.tracks(tracks) if self.back else tracks
 
 
 def affects_detections(name: str) -> bool:
@@ -64,10 +85,7 @@ def _tracked_frames(
     frames = read_ahead(source) if has_images(sequence) else iter(source)
     for frame in tqdm(frames, sequence.name, source.length, leave=False, disable=None):
         result = pipeline.run(frame)
-        yield (
-            RecordedFrame(frame.number, result.detections, frame.stamp, frame.size, result.warp),
-            result.tracks,
-        )
+        yield RecordedFrame.of(result), result.tracks
 
 
 def record(
@@ -76,7 +94,7 @@ def record(
     """Run the pipeline on a sequence. Its `det/det.txt` serves on request, or with no images."""
     source, load_model = _open(sequence, settings, given_detections)
     pipeline = Pipeline(settings, load_model=load_model)
-    if not has_images(sequence):
+    if not has_images(sequence) and settings.image.rotation in ("auto", "0"):
         return [
             RecordedFrame(f.number, d, f.stamp, f.size)
             for f in source
@@ -103,15 +121,14 @@ def run_together(
     for m, tracks in _tracked_frames(sequence, source, pipeline):
         runs[0].append((m.number, tracks))
         for run, tracker in zip(runs[1:], others, strict=True):
-            warp = m.warp if tracker.uses_image_motion else None
-            run.append((m.number, tracker.track(m.detections, m.stamp, m.size, warp)))
+            run.append(m.track(tracker))
     return runs
 
 
 def replay(frames: Iterable[RecordedFrame], settings: Settings) -> list[tuple[int, Tracks]]:
     """Return each frame's number and tracks."""
     tracker = create_tracker(settings=settings)
-    return [(m.number, tracker.track(m.detections, m.stamp, m.size, m.warp)) for m in frames]
+    return [frame.track(tracker) for frame in frames]
 
 
 def result_rows(frames: Iterable[tuple[int, Tracks]]) -> Floats:
