@@ -31,6 +31,11 @@ def picture_codec(data: Any) -> str:
     return _header(data)[0]
 
 
+def picture_size(data: Any) -> tuple[int, int]:
+    """Return the width and height of the picture in a buffer, without decoding it."""
+    return _header(data)[1]
+
+
 def _header(data: Any) -> tuple[str, tuple[int, int]]:
     encoded = np.frombuffer(data, np.uint8)
     if not encoded.size:

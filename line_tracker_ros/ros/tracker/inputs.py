@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from line_tracker_ros.errors import FrameError
 from line_tracker_ros.frames import Frame, no_transform
 from line_tracker_ros.io.images.camera_info import attach_calibration, is_rectified
-from line_tracker_ros.io.images.compressed import NeededScale
+from line_tracker_ros.io.images.compressed import NeededScale, picture_size
 from line_tracker_ros.io.images.depth_pairing import DepthPairing, base_topic, nearest_message
 from line_tracker_ros.io.images.encodings import decode_image
 from line_tracker_ros.io.images.tone_mapping import ToneMapper
@@ -51,6 +51,16 @@ def _depth_candidates(node: Any) -> list[tuple[str, str]]:
     if named == lossy[0]:
         return [(f"{named}Depth", _COMPRESSED), (base_topic(named), _RAW), lossy]
     return [*_image_candidates(node, "depth", "compressedDepth"), lossy]
+
+
+def _size_of(image: Any) -> tuple[int, int] | None:
+    """The size must not depend on whether the image is decoded, which a subscriber can change."""
+    if hasattr(image, "width"):
+        return (image.width, image.height) if image.width * image.height else None
+    try:
+        return picture_size(image.data)
+    except FrameError:
+        return None
 
 
 class Inputs:
@@ -203,9 +213,9 @@ class Inputs:
         detections, picture, size = None, message, None
         if hasattr(message, "detections"):
             detections, images, needed = vision.detections_of(message), list(self._images), None
-            picture = nearest_message(images, stamp, 0.1) if with_image else None
-            if images and hasattr(images[-1], "width") and images[-1].width * images[-1].height:
-                size = images[-1].width, images[-1].height
+            nearest = nearest_message(images, stamp, 0.1)
+            picture = nearest if with_image else None
+            size = _size_of(nearest or images[-1]) if images else None
         image, reduction = None, 1
         try:
             if picture is not None:

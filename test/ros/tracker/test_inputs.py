@@ -1,5 +1,6 @@
 """Inputs that the node ignores or distrusts, and those that need tf2 or vision_msgs."""
 
+import cv2
 import numpy as np
 import pytest
 from support import SIZE, paint
@@ -125,6 +126,24 @@ def test_a_silent_detector_gives_way_to_the_images_and_takes_over_when_it_speaks
         rig.wait(lambda: rig.tracks[-1].header.stamp == message.header.stamp)
     seen = [(t.label, t.box_x) for t in rig.tracks[-1].tracks if t.state == t.TRACKED]
     assert (seen, rig.tracks[-1].pose_frame_id) == ([("person", pytest.approx(145))], "optical")
+
+
+def test_detections_know_a_compressed_images_size_without_a_subscriber(rig):
+    pytest.importorskip("vision_msgs")
+    from line_tracker_ros.ros.runtime import make
+
+    rig.start(node__input="detections", cascade__appearance=False, cascade__image_motion=False)
+    jpeg = cv2.imencode(".jpg", paint(STANDING))[1].tobytes()
+    image = make("sensor_msgs/CompressedImage", format="jpeg", data=jpeg)
+    messages = {"image/compressed": image, "detections": make("vision_msgs/Detection2DArray")}
+    for topic, message in messages.items():
+        rig.publishers[topic] = rig.node.create_publisher(type(message), topic, 5)
+    for n in range(6):
+        for topic, message in messages.items():
+            message.header = rig.header(n)
+            rig.publish(topic, message)
+        rig.wait(lambda: rig.tracks and rig.tracks[-1].header == image.header)
+    assert (rig.tracks[-1].image_width, rig.tracks[-1].image_height) == SIZE
 
 
 def test_the_player_passes_on_how_a_bags_camera_is_mounted(rig, tmp_path):
