@@ -12,11 +12,16 @@ from line_tracker_ros.errors import UserError, require
 
 PREFIX = "hf:"
 _NAME = re.compile(r"\w[\w.-]{0,95}/\w[\w.-]{0,95}", re.ASCII)
-_CONVERTER = "line_tracker_ros.detection.hub_conversion"
+_CONVERTER = "line_tracker_ros.detection.hub_download"
 _NEEDED = ("transformers", "torch", "timm")
 _FORMAT_VERSION = 1
 """Part of the cache's path. Raise it when the same model would be converted differently."""
 _log = logging.getLogger(__name__)
+
+
+def say(text: str) -> None:
+    """Show the progress of the converting process, whose log is turned off."""
+    print(f"line_tracker_ros: {text}", file=sys.stderr, flush=True)
 
 
 def cached_path(repository: str) -> Path:

@@ -1,15 +1,8 @@
-"""Downloads a transformers detector, and converts it to ONNX. `hub.py` runs this as a program.
-
-The arguments are `OWNER/NAME` and the file to write. Progress goes to the standard error. After a
-failure, the last line of the standard output is the reason.
-"""
+"""Converts a transformers detector to ONNX, and checks the result against torch."""
 
 import io
 import json
-import logging
-import sys
 import tempfile
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -18,16 +11,11 @@ import onnx
 import torch
 
 from line_tracker_ros.arrays import Array
+from line_tracker_ros.detection.hub import say
 from line_tracker_ros.detection.layout_detector import LayoutDetector
-from line_tracker_ros.detection.layouts.transformers import (
-    CONFIG,
-    PROCESSOR,
-    SIGMOID_MODELS,
-    SOFTMAX_MODELS,
-    processor_size,
-)
+from line_tracker_ros.detection.layouts.transformers import CONFIG, PROCESSOR, processor_size
 from line_tracker_ros.detection.models import find_model
-from line_tracker_ros.errors import UserError, first_line
+from line_tracker_ros.errors import UserError
 from line_tracker_ros.io.files import write_atomically
 from line_tracker_ros.settings import Settings
 
@@ -38,48 +26,6 @@ _TOLERANCE = 5e-3
 _AGREEING_SHARE = 0.9
 """Of the queries. Some models choose theirs by score, where rounding can break a tie."""
 _TRIED_SIZES = ((640, 360), (480, 640))
-
-
-def _say(text: str) -> None:
-    print(f"line_tracker_ros: {text}", file=sys.stderr, flush=True)
-
-
-def download(repository: str) -> Path:
-    """Return a folder with the model's configuration and safetensors, and nothing that can run."""
-    from huggingface_hub import hf_hub_download, snapshot_download
-
-    try:
-        config = json.loads(Path(hf_hub_download(repository, CONFIG)).read_bytes())
-        if (kind := config.get("model_type")) not in SOFTMAX_MODELS + SIGMOID_MODELS:
-            kinds = ", ".join(SOFTMAX_MODELS + SIGMOID_MODELS)
-            raise UserError(f"its type is {kind!r:.40}, which is none of the detectors {kinds}")
-        _say(f"downloading {repository}; this and the conversion happen only once")
-        files = [CONFIG, PROCESSOR, "model*.safetensors", "model.safetensors.index.json"]
-        return Path(snapshot_download(repository, allow_patterns=files))
-    except UserError:
-        raise
-    except Exception as error:  # The kinds depend on the version of the hub's HTTP library.
-        raise UserError(_download_fault(error)) from None
-
-
-def _download_fault(error: BaseException) -> str:
-    causes: list[BaseException] = [error]
-    while (cause := causes[-1].__cause__) and cause not in causes:
-        causes.append(cause)
-    statuses = {getattr(getattr(cause, "response", None), "status_code", 0) for cause in causes}
-    if refused := statuses & {401, 403, 404}:
-        return (
-            f"the hub has no such model, or does not give it out (HTTP {min(refused)}); check the"
-            " name, and set HF_TOKEN if the model is private"
-        )
-    if isinstance(error, json.JSONDecodeError):
-        return f"its {CONFIG} is not JSON"
-    if isinstance(error, OSError) and error.errno and not isinstance(error, ConnectionError):
-        return f"cannot store the download: {first_line(error)}"
-    return (
-        f"the hub cannot be reached ({first_line(causes[-1]):.80}); the first use needs a network,"
-        " or convert it on another machine and copy the ONNX file"
-    )
 
 
 class _Network(torch.nn.Module):
@@ -97,10 +43,6 @@ class _Network(torch.nn.Module):
 
 def _load(folder: Path) -> tuple[_Network, dict[str, str]]:
     """Return the network, and the metadata from which its layout is configured."""
-    if not any(folder.glob("model*.safetensors")):
-        raise UserError("it has no model.safetensors; other weights are not loaded, being pickles")
-    if not (folder / PROCESSOR).is_file():
-        raise UserError(f"it has no {PROCESSOR}, which says how its images are prepared")
     import transformers
 
     transformers.logging.set_verbosity_error()
@@ -165,44 +107,24 @@ def _agreeing_share(found: Array, expected: Array) -> float:
 
 def convert(folder: Path, path: Path) -> None:
     """Write the model in `folder` to `path` as ONNX, if it then gives the same outputs."""
-    _say("loading the weights")
+    say("loading the weights")
     network, metadata = _load(folder)
     size, keeps_aspect = processor_size(json.loads(metadata[PROCESSOR]))
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as scratch:
         trial = Path(scratch, path.name)
         for free in (True, False) if keeps_aspect else (False,):
-            _say("converting to ONNX")
+            say("converting to ONNX")
             model = _export(network, size, free=free)
             onnx.helper.set_model_props(model, metadata)
             trial.write_bytes(data := model.SerializeToString())
-            _say("checking the result against torch")
+            say("checking the result against torch")
             try:
                 _check(network, trial)
                 break
             except UserError:
                 if not free:
                     raise
-                _say(f"its graph holds only at one size, so it gets {size[0]}x{size[1]}")
+                say(f"its graph holds only at one size, so it gets {size[0]}x{size[1]}")
     write_atomically(path, data)
-    _say(f"saved {path}")
-
-
-def main(repository: str, path: str) -> int:
-    """Download and convert a model, and return the exit status."""
-    warnings.simplefilter("ignore")
-    # The hub's client logs every retry, before the one line that names the cause.
-    logging.disable(logging.WARNING)
-    try:
-        convert(download(repository), Path(path))
-    except KeyboardInterrupt:
-        return 130
-    except Exception as error:  # Each library raises its own kinds.
-        known = isinstance(error, UserError)
-        print(error if known else f"the conversion failed: {first_line(error):.300}")
-        return 2
-    return 0
-
-
-if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    say(f"saved {path}")

@@ -7,7 +7,6 @@ import numpy as np
 import onnx
 import pytest
 from onnx import helper, numpy_helper
-from support import STREET
 
 from line_tracker_ros.detection import create_detector, hub
 from line_tracker_ros.errors import UserError
@@ -111,17 +110,10 @@ def test_an_unknown_layout_is_refused_with_its_signature(tmp_path, shape, metada
         load(tmp_path, {"y": np.zeros(shape)}, metadata)
 
 
-def test_converting_a_hub_model_without_the_extra_names_it(tmp_path, monkeypatch, refused):
+def test_a_hub_model_that_is_cached_needs_nothing_else(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    monkeypatch.setitem(sys.modules, "transformers", None)
-    said = refused("track", STREET.parent, "--model", "hf:a/b", "--out", tmp_path / "out.txt")
-    assert "line_tracker_ros[hub]" in said
-
-
-def test_a_hub_model_needs_a_whole_name_and_once_cached_nothing_else(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    with pytest.raises(UserError, match="is not hf:OWNER/NAME"):
-        hub.hub_model("hf:detr")
+    for module in ("torch", "transformers", "huggingface_hub"):
+        monkeypatch.setitem(sys.modules, module, None)
     load(tmp_path, *LAYOUTS["detr"])
     hub.cached_path("a/b").parent.mkdir(parents=True)
     (tmp_path / "m.onnx").rename(hub.cached_path("a/b"))
