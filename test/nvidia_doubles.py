@@ -58,7 +58,7 @@ def make_tensorrt(version, driver):
     record = types.SimpleNamespace(builds=[], failing={}, during_build=lambda: None)
     BuilderFlag = enum.Enum("BuilderFlag", "TF32 FP16 INT8" if major < 11 else "TF32")
     MemoryPoolType = enum.Enum("MemoryPoolType", "WORKSPACE")
-    DataType = enum.Enum("DataType", "FLOAT HALF BOOL UINT8 INT32")
+    DataType = enum.Enum("DataType", "FLOAT HALF BOOL UINT8 INT32" + " INT64" * (major >= 10))
     NetworkDefinitionCreationFlag = enum.IntEnum(
         "NetworkDefinitionCreationFlag", {"EXPLICIT_BATCH": 0} if major < 10 else {}
     )
@@ -188,6 +188,8 @@ def make_tensorrt(version, driver):
 
         def get_tensor_dtype(self, name):
             kind = onnx.TensorProto.DataType.Name(self._types[name])
+            # Before version 10, the parser narrows 64-bit integers.
+            kind = kind.replace("INT64", "INT32") if major < 10 else kind
             return DataType[kind.replace("FLOAT16", "HALF")]
 
         @fallible
@@ -219,9 +221,10 @@ def make_tensorrt(version, driver):
         @fallible
         def execute_async_v3(self, stream_handle):
             def on_device(name, like):
-                return driver.memory[self._addresses[name]].view(like.dtype).reshape(like.shape)
+                kind = np.int32 if major < 10 and like.dtype == np.int64 else like.dtype
+                return driver.memory[self._addresses[name]].view(kind).reshape(like.shape)
 
-            inputs = {name: on_device(name, like) for name, like in self._inputs.items()}
+            inputs = {n: on_device(n, like).astype(like.dtype) for n, like in self._inputs.items()}
             for name, value in self._session(inputs).items():
                 on_device(name, value)[:] = value
             return True

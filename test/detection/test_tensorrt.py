@@ -3,6 +3,7 @@
 import ast
 import ctypes
 import importlib
+import json
 import os
 import re
 import subprocess
@@ -215,6 +216,51 @@ def test_one_engine_serves_doctor_the_start_and_frames_of_any_shape(gpu, cli):
                 for name, shapes in build.profile.items()
             }
         )
+
+
+SIZED = """
+<ir_version: 8, opset_import: ["" : 17]>
+sized (float[N,3,64,64] images, int64[N,2] orig_target_sizes)
+    => (int64[N,1] labels, float[N,1,4] boxes, float[N,1] scores) {
+    shares = Constant<value = float[1,1,4] {0.25, 0.25, 0.5, 0.75}>()
+    sizes = Cast<to = 1>(orig_target_sizes)
+    twice = Concat<axis = 1>(sizes, sizes)
+    boxes = Mul(shares, twice)
+    brightest = ReduceMax<axes = [2, 3], keepdims = 0>(images)
+    scores = ReduceMax<axes = [1]>(brightest)
+    zero = Sub(scores, scores)
+    labels = Cast<to = 7>(zero)
+}
+"""
+MASKED = """
+<ir_version: 8, opset_import: ["" : 17]>
+masked (int64[N,H,W] pixel_mask, float[N,3,H,W] pixel_values)
+    => (float[N,1,1] logits, float[N,1,4] pred_boxes) {
+    shares = Constant<value = float[1,1,4] {0.375, 0.5, 0.25, 0.5}>()
+    mask = Cast<to = 1>(pixel_mask)
+    kept = ReduceMin<axes = [1, 2]>(mask)
+    pred_boxes = Mul(shares, kept)
+    brightest = ReduceMax<axes = [1], keepdims = 0>(pixel_values)
+    masked = Mul(brightest, mask)
+    logits = ReduceMax<axes = [1, 2]>(masked)
+}
+"""
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize("graph", [SIZED, MASKED], ids=["orig_target_sizes", "pixel_mask"])
+def test_a_detector_with_a_second_input_needs_one_engine(gpu, tmp_path, graph, version):
+    record, model = gpu(version), onnx.parser.parse_model(graph)
+    config = {"model_type": "conditional_detr", "id2label": {0: "person"}}
+    files = {"config.json": config, "preprocessor_config.json": {"size": {"shortest_edge": 64}}}
+    onnx.helper.set_model_props(model, {name: json.dumps(value) for name, value in files.items()})
+    onnx.save(model, tmp_path / "m.onnx")
+    values = {"model": str(tmp_path / "m.onnx"), "backend": "tensorrt"}
+    detector = create_detector(Settings().with_values(values))
+    for width, height in [(320, 240), (120, 400), (640, 120)]:
+        found = detector.detect(np.full((height, width, 3), 250, np.uint8))
+        assert found.boxes == pytest.approx(np.array([[width, height, width, 2 * height]]) / 4)
+    assert len(record.builds) == 1
 
 
 def test_a_shape_outside_the_profile_gets_its_own_engine_from_the_kept_timings(gpu, tiny):

@@ -35,12 +35,13 @@ def shape_profile(
     """Return each input's range, which is the same whichever of the `sizes` the inputs have now.
 
     An input's last two free axes are its rows and columns, and grow in proportion to those of the
-    first input, the image. Inputs that lie outside `sizes` get a profile of their own shapes.
+    image, which is the first with the most axes. Inputs that lie outside `sizes` get a profile of
+    their own shapes.
     """
     shapes = {value.name: inputs[value.name].shape for value in graph.input}
     exact = {name: ShapeRange(shape, shape, shape) for name, shape in shapes.items()}
     planes = {value.name: free_axes(value)[-2:] for value in graph.input}
-    image = graph.input[0].name
+    image = max(shapes, key=lambda name: len(shapes[name]))
     if sizes is None or len(planes[image]) < 2:
         return exact
     now = [shapes[image][axis] for axis in planes[image]]
