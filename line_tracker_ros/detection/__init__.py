@@ -8,6 +8,7 @@ from line_tracker_ros.detection.centernet import CenterNetDetector
 from line_tracker_ros.detection.layout_detector import LayoutDetector
 from line_tracker_ros.detection.linenet import LineNetDetector
 from line_tracker_ros.detection.models import find_model
+from line_tracker_ros.detection.two_pass import TwoPassDetector
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.cues import Cue
 
@@ -28,5 +29,7 @@ def create_detector(
     """Return the detector that `settings.model` names, on `settings.backend`."""
     settings = settings or Settings()
     model = find_model(settings.model)
+    if model.info.head == "pyramid" and settings.detector.closer_look:
+        return TwoPassDetector(model, settings, cues)
     kind = LayoutDetector if model.layout else _FAMILIES[model.info.family]
     return kind(model, settings, cues)

@@ -9,6 +9,7 @@ import numpy as np
 
 from line_tracker_ros.arrays import Array, Floats, Image, Ints
 from line_tracker_ros.detection.backends import Runner, SizeRange
+from line_tracker_ros.detection.input_sizes import MAX_ASPECT, least_stretched_size, nearest_size
 from line_tracker_ros.detection.labels import wanted_labels
 from line_tracker_ros.detection.models import Model
 from line_tracker_ros.errors import UserError
@@ -18,8 +19,6 @@ from line_tracker_ros.tracking.data import Detections
 
 MAX_PER_FRAME = 1000
 """A frame keeps at most this many detections, those with the highest scores."""
-_SIZE_MULTIPLE = 32
-_MAX_ASPECT = 8.0
 
 
 class Detector(ABC):
@@ -44,6 +43,11 @@ class Detector(ABC):
             model, settings.backend, settings.detector, self._skipped_outputs(), self._size_range()
         )
         self.reset()
+
+    @property
+    def runners(self) -> list[Runner]:
+        """Every runner that a frame may pass through. The first is `runner`."""
+        return [self.runner]
 
     def _skipped_outputs(self) -> frozenset[str]:
         used = {head for cue in self.cues for head in self.HEADS[cue]}
@@ -94,18 +98,14 @@ class Detector(ABC):
         width, height = self.model.info.input_size
         if not self.model.info.free_size:
             return width, height
-        pixels = width * height * self.settings.input_scale**2
-        aspect = min(max(size[0] / size[1], 1 / _MAX_ASPECT), _MAX_ASPECT)
-        rows = max(1, round((pixels / aspect) ** 0.5 / _SIZE_MULTIPLE))
-        return max(
-            1, round(pixels / _SIZE_MULTIPLE**2 / rows)
-        ) * _SIZE_MULTIPLE, rows * _SIZE_MULTIPLE
+        choose = least_stretched_size if self.model.info.head == "pyramid" else nearest_size
+        return choose(width * height * self.settings.input_scale**2, size[0] / size[1])
 
     def _size_range(self) -> SizeRange | None:
         """Return the bounds of `input_size`, so that one TensorRT engine serves every image."""
         if not self.model.info.free_size:
             return None
-        aspects = np.geomspace(1 / _MAX_ASPECT, _MAX_ASPECT, 200)
+        aspects = np.geomspace(1 / MAX_ASPECT, MAX_ASPECT, 200)
         widths, heights = zip(
             *(self._input_size((round(1000 * a), 1000)) for a in aspects), strict=True
         )

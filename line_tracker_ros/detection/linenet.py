@@ -23,6 +23,7 @@ from line_tracker_ros.tracking.key_lines import group_tops
 _MAX_IOU = 0.6
 _MIN_VOTE_IOU = 0.6
 _MIN_PEAK = 0.08
+_DISPLACEMENTS = ("center_displacement", "top_displacement")
 _AROUND = np.reshape(np.meshgrid([0, -1, 1], [0, -1, 1]), (2, 9, 1))
 
 
@@ -86,13 +87,23 @@ def _voted_boxes(heads: Mapping[str, Array], rows: Ints, columns: Ints) -> Float
     return voted.T
 
 
-@lru_cache(maxsize=1)
-def _no_memory(grid: tuple[int, int]) -> Array:
-    return np.zeros((1, MEMORY_CHANNELS, *grid), np.float32)
+@lru_cache(maxsize=8)
+def _zeros(channels: int, grid: tuple[int, int]) -> Array:
+    return np.zeros((1, channels, *grid), np.float32)
+
+
+def network_inputs(image: Image, stride: int) -> dict[str, Array]:
+    """Return the inputs for a BGR image seen on its own, with no frame before and no prior."""
+    grid = image.shape[0] // stride, image.shape[1] // stride
+    return {
+        "image": cv2.cvtColor(image, cv2.COLOR_BGR2RGB)[None],
+        "previous_memory": _zeros(MEMORY_CHANNELS, grid),
+        "prior": _zeros(1, grid),
+    }
 
 
 class LineNetDetector(Detector):
-    """Runs LineNet. The image is stretched to its grid, by a few percent at most, not padded."""
+    """Runs LineNet once on each frame. The image is stretched a little to its grid, not padded."""
 
     HEADS: ClassVar = {
         Cue.DISPLACEMENTS: ("center_displacement", "top_displacement", "memory"),
@@ -100,30 +111,39 @@ class LineNetDetector(Detector):
     }
 
     def _detect(self, image: Image, key_boxes: Floats) -> Detections:
-        stride = self.model.info.stride
-        width, height = self.input_size(image)
-        grid = height // stride, width // stride
-        cell = np.array([image.shape[1] / grid[1], image.shape[0] / grid[0]])
+        heads, cell = self.run(image, key_boxes)
+        detections = self._decode(heads).scaled(cell)
+        self.add_cues(detections, heads, cell)
+        return detections
+
+    def run(self, image: Image, key_boxes: Floats) -> tuple[dict[str, Array], Floats]:
+        """Return the heads for the next frame, and a cell's width and height in its pixels."""
+        inputs = network_inputs(resize(image, self.input_size(image)), self.model.info.stride)
+        rows, columns = grid = inputs["prior"].shape[2:]
+        cell = np.array([image.shape[1] / columns, image.shape[0] / rows])
         memory = self._before.get("memory")
-        first = memory is None or memory.shape[2:] != grid
-        if memory is None or first:
-            memory = _no_memory(grid)
-        prior = render_prior(grid, corners_of(key_boxes) / np.concatenate([cell, cell]))
-        outputs = self.runner.run(
-            {
-                "image": cv2.cvtColor(resize(image, (width, height)), cv2.COLOR_BGR2RGB)[None],
-                "previous_memory": memory,
-                "prior": prior[None, None],
-            }
-        )
+        follows = memory is not None and memory.shape[2:] == grid
+        if memory is not None and follows:
+            inputs["previous_memory"] = memory
+        prior = render_prior((rows, columns), corners_of(key_boxes) / np.concatenate([cell, cell]))
+        outputs = self.runner.run(inputs | {"prior": prior[None, None]})
         self._before = {"memory": outputs["memory"]} if "memory" in outputs else {}
         heads = {name: value[0] for name, value in outputs.items()}
-        detections = self._decode(heads).scaled(cell)
-        if first and detections.displacements is not None:
-            detections.displacements[:] = 0
+        if not follows:
+            heads |= {name: np.zeros_like(heads[name]) for name in _DISPLACEMENTS if name in heads}
+        return heads, cell
+
+    def add_cues(self, detections: Detections, heads: Mapping[str, Array], cell: Floats) -> None:
+        """Give detections the maps that were asked for, and displacements if they have none."""
         names = [name for cue in self.cues for name in MAPS.get(cue, ())]
         detections.maps = {name: FeatureMap(heads[name], cell) for name in names} or None
-        return detections
+        if detections.displacements is None and _DISPLACEMENTS[0] in heads:
+            both, cells = np.concatenate([heads[name] for name in _DISPLACEMENTS]), np.tile(cell, 2)
+            limits = both.shape[:0:-1]
+            visible = np.clip(corners_of(detections.boxes) / cells, 0, np.tile(limits, 2))
+            middles = (visible[:, :2] + visible[:, 2:]) / 2
+            x, y = np.minimum(middles, np.subtract(limits, 1)).astype(int).T
+            detections.displacements = both[:, y, x].T * cells
 
     def _decode(self, heads: dict[str, Array]) -> Detections:
         """Return the detections in cells."""

@@ -10,7 +10,7 @@ from line_tracker_ros.detection.anchors import STRIDES, anchors_of
 from line_tracker_ros.detection.base import MAX_PER_FRAME
 from line_tracker_ros.detection.peaks import spread_peaks, suppress_overlaps
 from line_tracker_ros.tracking.data import Detections
-from line_tracker_ros.tracking.geometry import centers_of, corners_of
+from line_tracker_ros.tracking.geometry import boxes_between, centers_of, iou_matrix
 
 _MIN_ANCHOR_SCORE = 0.03
 _MAX_IOU = 0.6
@@ -20,22 +20,6 @@ _MAX_OVERSHOOT = 0.5
 _MIN_AXIS = 0.4
 """The network shortens the axis where it cannot tell which end the head is at."""
 _OUTWARDS = np.array([-1.0, -1, 1, 1])
-
-
-def _iou_matrix(first: Floats, second: Floats) -> Floats:
-    """Return the IoU of every corner box of `first` with every one of `second`."""
-    sides = np.minimum(first[:, None, 2:], second[:, 2:]) - np.maximum(
-        first[:, None, :2], second[:, :2]
-    )
-    np.maximum(sides, 0, out=sides)
-    shared = sides[..., 0] * sides[..., 1]
-    areas = [(b[:, 2] - b[:, 0]) * (b[:, 3] - b[:, 1]) for b in (first, second)]
-    result: Floats = shared / (areas[0][:, None] + areas[1] - shared + 1e-9)
-    return result
-
-
-def _boxes_of(corners: Floats) -> Floats:
-    return np.hstack([corners[:, :2], np.maximum(corners[:, 2:] - corners[:, :2], 1.0)])
 
 
 def decode_pyramid(
@@ -54,27 +38,25 @@ def decode_pyramid(
     corners = anchors[:, [0, 1, 0, 1]] + heads["sides"][:, chosen].T * anchors[:, 2:] * _OUTWARDS
     # What lies outside the image is a guess, so only the visible parts are compared.
     visible = np.clip(corners, 0, np.tile(size, 2))
-    kept = suppress_overlaps(_boxes_of(visible), raw, _MAX_IOU)
+    kept = suppress_overlaps(boxes_between(visible), raw, _MAX_IOU)
     # Each box is the mean of those that agree with it, so it does not jump between anchors.
-    votes = (_iou_matrix(visible[kept], visible) > _MIN_VOTE_IOU) * raw**2
+    votes = (iou_matrix(visible[kept], visible) > _MIN_VOTE_IOU) * raw**2
     votes[np.arange(len(kept)), kept] = raw[kept] ** 2
     votes /= votes.sum(axis=1, keepdims=True)
     reach = _MAX_OVERSHOOT * (visible[kept, 2:] - visible[kept, :2])
-    boxes = _boxes_of(np.clip(votes @ corners, np.tile(-reach, 2), np.tile(size + reach, 2)))
-    tops = _tops(boxes, votes @ heads["axes"][:, chosen].T)
+    boxes = boxes_between(np.clip(votes @ corners, np.tile(-reach, 2), np.tile(size + reach, 2)))
+    tops = tops_along(boxes, votes @ heads["axes"][:, chosen].T)
     features = _score_features(heads["top"][0], boxes, tops, raw[kept])
     detections = Detections(boxes, expit(features @ weights), tops=tops)
-    if "center_displacement" in heads:
-        middles = centers_of(_boxes_of(np.clip(corners_of(boxes), 0, np.tile(size, 2))))
-        x, y = np.minimum(middles // STRIDES[0], [columns - 1, rows - 1]).astype(int).T
-        both = [heads[f"{end}_displacement"][:, y, x].T for end in ("center", "top")]
-        detections.displacements = np.hstack(both).astype(float) * STRIDES[0]
     sure = np.flatnonzero(detections.scores >= min_score)
     return detections.take(sure), features[sure]
 
 
-def _tops(boxes: Floats, axes: Floats) -> Floats:
-    """Return where each axis leaves its box, or NaN where the axis is too short to trust."""
+def tops_along(boxes: Floats, axes: Floats) -> Floats:
+    """Return where each axis leaves its box, or NaN where the axis is too short to trust.
+
+    An axis is in halves of its box's width and height.
+    """
     reach = np.abs(axes).max(axis=1, keepdims=True)
     tops = centers_of(boxes) + axes / np.maximum(reach, _MIN_AXIS) * boxes[:, 2:] / 2
     return np.where(reach >= _MIN_AXIS, tops, np.nan)

@@ -78,9 +78,8 @@ class _NetworkClock:
 
     def __init__(self, pipeline: Pipeline) -> None:
         self.seconds = 0.0
-        for part in vars(pipeline.detector).values():
-            if isinstance(part, Runner):
-                self._watch(part)
+        for runner in pipeline.detector.runners if pipeline.detector else ():
+            self._watch(runner)
 
     def _watch(self, runner: Runner) -> None:
         run = runner.run

@@ -10,7 +10,7 @@ from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.networks.published import load_published
 from line_tracker_ros.networks.weights import load_weights
 
-_INPUT_SIZES = {"heatmap": (640, 384), "pyramid": (320, 192)}
+_INPUT_SIZES = {"heatmap": (640, 384), "pyramid": (288, 160)}
 _DISPLACEMENTS = ("center_displacement", "top_displacement")
 
 

@@ -48,6 +48,9 @@ class MatchConstants:
     score_cost: float = _constant(2.4, "The weight of the change in score.", _WEIGHT)
     tentative_cost: float = _constant(3.2, "The extra cost of an unconfirmed track.", _WEIGHT)
     appearance_cost: float = _constant(2.0, "The weight of the appearance's log odds.", _WEIGHT)
+    axis_cost: float = _constant(
+        1.0, "The weight of the turn of the key line, where both tops were detected.", _WEIGHT
+    )
     camera_gate: float = _constant(
         1.35,
         "The largest error of a pair that is used to estimate camera motion.",

@@ -94,14 +94,21 @@ class DetectorSettings:
     )
     use_prior: bool = setting(
         True,
-        "Feed the key tracks (the reliable ones) back to the network as a heatmap. If off, the"
-        " heatmap is empty.",
+        "Feed the key tracks (the reliable ones) back to the network. They and the last frame's"
+        " detections get a closer look, and they are its input heatmap. If off, people who are"
+        " hard to see are lost sooner.",
     )
     min_top_score: float = setting(
         0.9,
         "How well a detected top must fit a centre to be linked to it (η1, Eq. 4). Raise it, and"
-        " more key lines end at the middle of the box's upper edge.",
+        " more key lines end at the middle of the box's upper edge. Only for heatmap heads.",
         MATCH,
+    )
+    closer_look: bool = setting(
+        True,
+        "Run a LineNet with pyramid heads a second time, on enlarged windows around small and"
+        " doubtful people. If off, it is faster, and misses people who are far away.",
+        live=False,
     )
 
 

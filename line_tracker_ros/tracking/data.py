@@ -97,6 +97,13 @@ class Detections(Table):
             return np.full((len(self), 2), np.nan)
         return self.tops - calculated_tops(self.boxes)
 
+    def axes(self) -> Floats:
+        """Return centre to detected top, in half widths and half heights; NaN without one."""
+        if self.tops is None:
+            return np.full((len(self), 2), np.nan)
+        axes: Floats = (self.tops - centers_of(self.boxes)) / (self.boxes[:, 2:] / 2)
+        return axes
+
     def scaled(self, scale: Floats) -> "Detections":
         """Return the same in an image that is `scale` times as wide and high."""
         both = np.concatenate([scale, scale])

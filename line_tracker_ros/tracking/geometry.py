@@ -28,6 +28,11 @@ def corners_of(boxes: Floats) -> Floats:
     return np.concatenate([boxes[:, :2], boxes[:, :2] + boxes[:, 2:]], axis=1)
 
 
+def boxes_between(corners: Floats) -> Floats:
+    """Return the boxes with these left, top, right and bottom edges, at least a pixel in size."""
+    return np.concatenate([corners[:, :2], np.maximum(corners[:, 2:] - corners[:, :2], 1.0)], 1)
+
+
 def distances(first: Floats, second: Floats) -> Floats:
     """Return the Euclidean distance between each pair of points."""
     gaps = first - second
@@ -48,6 +53,17 @@ def ious(first: Floats, second: Floats) -> Floats:
     """Return each pair's intersection over union."""
     shared = overlaps(first, second)
     return shared / (first[:, 2] * first[:, 3] + second[:, 2] * second[:, 3] - shared)
+
+
+def iou_matrix(first: Floats, second: Floats) -> Floats:
+    """Return the IoU of every row of `first` with every row of `second`. Both hold corners."""
+    sides = np.minimum(first[:, None, 2:], second[:, 2:])
+    sides -= np.maximum(first[:, None, :2], second[:, :2])
+    np.maximum(sides, 0, out=sides)
+    shared = sides[..., 0] * sides[..., 1]
+    areas = [(b[:, 2] - b[:, 0]) * (b[:, 3] - b[:, 1]) for b in (first, second)]
+    result: Floats = shared / (areas[0][:, None] + areas[1] - shared + 1e-9)
+    return result
 
 
 def gious(first: Floats, second: Floats) -> Floats:

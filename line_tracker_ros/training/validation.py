@@ -9,9 +9,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from line_tracker_ros.arrays import Array, Floats, Image, Mask
-from line_tracker_ros.detection.linenet import decode, score_features
+from line_tracker_ros.detection.linenet import decode, network_inputs, score_features
 from line_tracker_ros.detection.pyramid_decoding import decode_pyramid
-from line_tracker_ros.model_info import MEMORY_CHANNELS
 from line_tracker_ros.tracking.data import Detections
 from line_tracker_ros.tracking.geometry import corners_of, ious, overlaps
 from line_tracker_ros.training.data.labels import Photo
@@ -54,16 +53,6 @@ class Validation:
         envelope = np.maximum.accumulate(precision[::-1])[::-1]
         averages = 100 * (envelope * hits).sum(axis=0) / max(self.people, 1)
         return {"AP50": round(float(averages[0]), 2), "AP": round(float(averages.mean()), 2)}
-
-
-def network_inputs(image: Image, stride: int) -> dict[str, Array]:
-    """Return the inputs for a BGR image seen on its own, with no frame before and no prior."""
-    grid = image.shape[0] // stride, image.shape[1] // stride
-    return {
-        "image": cv2.cvtColor(image, cv2.COLOR_BGR2RGB)[None],
-        "previous_memory": np.zeros((1, MEMORY_CHANNELS, *grid), np.float32),
-        "prior": np.zeros((1, 1, *grid), np.float32),
-    }
 
 
 def validate(

@@ -1,4 +1,4 @@
-"""People who lie, bend or crouch in an upright scene, made by copy and paste (Dwibedi et al., 2017).
+"""People who lie or bend in an upright scene, made by copy and paste (Dwibedi et al., 2017).
 
 Photos of such people are rare. Rotating a whole photo is not enough, because a network then
 expects a lying person only where the room is rotated too. Labels have no masks, so a person is

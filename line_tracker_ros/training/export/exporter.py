@@ -19,6 +19,7 @@ from torch import nn
 from line_tracker_ros.arrays import Array
 from line_tracker_ros.detection.backends import Runner
 from line_tracker_ros.detection.backends.torch import session_of
+from line_tracker_ros.detection.linenet import network_inputs
 from line_tracker_ros.detection.models import find_model
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.evaluation.self_check import TOLERANCES, relative_error
@@ -39,7 +40,7 @@ from line_tracker_ros.training.data.labels import Photo
 from line_tracker_ros.training.data.mosaic import MosaicSampler
 from line_tracker_ros.training.data.targets import make_sample
 from line_tracker_ros.training.export.quantisation import quantise
-from line_tracker_ros.training.validation import network_inputs, validate
+from line_tracker_ros.training.validation import validate
 
 _log = logging.getLogger(__name__)
 _OPSET = 17

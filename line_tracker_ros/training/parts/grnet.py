@@ -10,6 +10,7 @@ from torch.nn import functional as F
 
 from line_tracker_ros.arrays import Array, Floats, Image
 from line_tracker_ros.detection.backends import Runner
+from line_tracker_ros.detection.linenet import network_inputs
 from line_tracker_ros.detection.models import find_model
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.settings import DetectorSettings
@@ -27,7 +28,6 @@ from line_tracker_ros.training.identity import (
 )
 from line_tracker_ros.training.parts.trainer import Figures, PartTrainer
 from line_tracker_ros.training.recipe import Recipe
-from line_tracker_ros.training.validation import network_inputs
 
 _BOXES_PER_CROP = 24
 _PERSON_IOU = 0.5

@@ -16,6 +16,10 @@ GATE_DEVIATIONS = 2.0
 """Standard deviations of a track's x that widen its gate, by at most one body height."""
 UNIT_VARIANCES = 1000.0
 """Per squared body height. The variance cost is 0 for a variance of one over this."""
+AXIS_VARIANCE = 0.2
+"""The usual squared change of a detected axis between frames, in half sides of the box."""
+LEANING_TURN = 1.0
+"""An axis whose squared distance from another exceeds this shows another posture."""
 DETECTION_WEIGHT = 0.5
 """How far a published box moves from the filter's estimate towards a detection of score 1."""
 MAX_COUNTED_TIME, TIME_OFFSET = 5.0, 0.1

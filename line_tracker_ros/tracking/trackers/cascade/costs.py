@@ -7,8 +7,18 @@ from line_tracker_ros.settings.fitted import MatchConstants
 from line_tracker_ros.tracking.assignment import nearby
 from line_tracker_ros.tracking.geometry import ious
 from line_tracker_ros.tracking.kalman_filter import Lines
-from line_tracker_ros.tracking.trackers.cascade.constants import GATE_DEVIATIONS, UNIT_VARIANCES
+from line_tracker_ros.tracking.trackers.cascade.constants import (
+    AXIS_VARIANCE,
+    GATE_DEVIATIONS,
+    UNIT_VARIANCES,
+)
 from line_tracker_ros.tracking.trackers.cascade.state import Measurements, Pairs, TrackStates
+
+
+def squared_turns(first: Floats, second: Floats) -> Floats:
+    """Return the squared distance between each pair of axes, or 0 where one is not known."""
+    turns: Floats = np.fmax(np.square(first - second).sum(axis=1), 0)
+    return turns
 
 
 class MatchCosts:
@@ -37,7 +47,7 @@ class MatchCosts:
         pairs: Pairs,
         appearance: Floats | None,
     ) -> Floats:
-        """Return each pair's cost: a heavy-tailed distance, overlap, score and appearance.
+        """Return each pair's cost: a heavy-tailed distance, overlap, score, axis and appearance.
 
         `predicted` is the tracks' (n, 4) boxes. `appearance` is each pair's log odds, if known.
         """
@@ -57,6 +67,9 @@ class MatchCosts:
         costs -= c.iou_cost * overlap
         costs += c.score_cost * np.abs(score_change)
         costs += np.where(tracks.ids, c.iou_cost, c.iou_cost + c.tentative_cost)[rows]
+        if measured.axes is not None:
+            turns = squared_turns(tracks.axes[rows], measured.axes[columns])
+            costs += c.axis_cost * np.log(1 + turns / AXIS_VARIANCE)
         if appearance is not None:
             costs -= c.appearance_cost * appearance
         return costs

@@ -10,6 +10,7 @@ from line_tracker_ros.arrays import Floats, Ints, Mask
 from line_tracker_ros.tracking.assignment import match_optimally, nearby_boxes
 from line_tracker_ros.tracking.geometry import ious, overlaps
 from line_tracker_ros.tracking.trackers.cascade import constants
+from line_tracker_ros.tracking.trackers.cascade.costs import squared_turns
 from line_tracker_ros.tracking.trackers.cascade.state import Measurements, Pairs, TrackStates
 
 
@@ -32,7 +33,8 @@ def match_postures(
     boxes, others = found.boxes[columns], found.boxes[taken]
     own, other = nearby_boxes(boxes, others)
     alone = np.bincount(own, minlength=len(boxes)) == 0
-    gains = _gains(tracks.last_boxes[rows], boxes, alone)
+    turned = squared_turns(tracks.axes[rows], found.axes()[columns]) > constants.LEANING_TURN
+    gains = _gains(tracks.last_boxes[rows], boxes, alone, turned & alone)
     gains *= tracks.labels[rows] == found.names()[columns]
     # A wide box over a tracked person is more likely a second box of them, or of a group.
     gains[own[ious(boxes[own], others[other]) > constants.MAX_POSTURE_CROWDING]] = 0
@@ -40,14 +42,14 @@ def match_postures(
     return rows[chosen], columns[chosen]
 
 
-def _gains(before: Floats, after: Floats, alone: Mask) -> Floats:
+def _gains(before: Floats, after: Floats, alone: Mask, turned: Mask) -> Floats:
     """Return (n,): above 0 where a pair of (n, 4) boxes may be one body in two postures."""
     both = np.stack([before, after])
     widths, heights = both[..., 2], both[..., 3]
     shorter, longer = np.sort(np.hypot(widths, heights), axis=0)
     narrower, wider = np.sort(widths / heights, axis=0)
     changed = wider >= np.where(alone, constants.LONE_ASPECT, constants.LYING_ASPECT)
-    changed |= wider >= constants.POSTURE_CHANGE * narrower
+    changed |= turned | (wider >= constants.POSTURE_CHANGE * narrower)
     floor_shift = np.ptp(both[..., 1] + heights, axis=0) / longer
     plausible = changed & (floor_shift <= constants.MAX_FLOOR_SHIFT)
     plausible &= shorter >= constants.MIN_LENGTH_RATIO * longer

@@ -16,6 +16,8 @@ class TrackStates(Table):
     labels: Array
     last_boxes: Floats
     """(n, 4): the last detection's box, in pixels."""
+    axes: Floats
+    """(n, 2): its key line, as `Detections.axes` gives it."""
     scores: Floats
     """Of the last detection, as the detector gave it."""
     normalised_scores: Floats
@@ -45,6 +47,8 @@ class Measurements:
     """(m, 4): their variances, in squared body heights."""
     visibility: Floats | None
     """(m,) in 0-1: the weight of each appearance feature. None without re-identification."""
+    axes: Floats | None
+    """`Detections.axes`; None from a detector without tops."""
 
 
 Pairs = tuple[Ints, Ints]

@@ -20,12 +20,13 @@ from line_tracker_ros.tracking.reid.tracker import ReidTracker
 from line_tracker_ros.tracking.trackers.cascade import constants
 from line_tracker_ros.tracking.trackers.cascade.camera_motion import apply_common_shift, apply_warp
 from line_tracker_ros.tracking.trackers.cascade.coasting import exited_and_published
-from line_tracker_ros.tracking.trackers.cascade.costs import MatchCosts
+from line_tracker_ros.tracking.trackers.cascade.costs import MatchCosts, squared_turns
 from line_tracker_ros.tracking.trackers.cascade.posture import match_postures
 from line_tracker_ros.tracking.trackers.cascade.score_scale import ScoreScale
 from line_tracker_ros.tracking.trackers.cascade.state import Measurements, Pairs, TrackStates
 
 _NO_OFFSET = np.full((1, 2), math.nan)
+_UPRIGHT = np.array([0.0, -1.0])
 
 
 class Cascade(ReidTracker):
@@ -61,7 +62,7 @@ class Cascade(ReidTracker):
         self._costs, self._score_scale = MatchCosts(self.settings.fitted.match), ScoreScale()
         self._lines = self._filter.start(np.zeros((0, 4)), np.zeros((0, 4)))
         ids, labels, boxes = np.zeros(0, np.int64), np.zeros(0, object), np.zeros((0, 4))
-        self._tracks = TrackStates(ids, labels, boxes, *np.zeros((7, 0)))
+        self._tracks = TrackStates(ids, labels, boxes, np.zeros((0, 2)), *np.zeros((7, 0)))
         self._first_frame, self._labelled = True, False
         self._common_velocity: Floats = np.zeros(2)
 
@@ -103,6 +104,7 @@ class Cascade(ReidTracker):
             self._filter.measure(detections.boxes[: len(scores)]),
             self._filter.box_noise(scores, settings.box_noise),
             self._prepare_reid(detections, scores, settings.high_score),
+            None if detections.tops is None else detections.axes(),
         )
 
     def _candidates(self, measured: Measurements) -> Pairs:
@@ -167,6 +169,7 @@ class Cascade(ReidTracker):
         np.copyto(tracks.scores, measured.detections.scores[matches], where=seen)
         np.copyto(tracks.last_boxes, measured.detections.boxes[matches], where=seen[:, None])
         np.copyto(tracks.normalised_scores, scores, where=seen)
+        tracks.axes[seen] = math.nan if measured.axes is None else measured.axes[matches[seen]]
         rate = min(dt / fitted.coasting.score_time, 1)
         tracks.mean_scores += (scores - tracks.mean_scores) * (seen * rate)
         tracks.evidence += (scores + (dt - fitted.confirmation.neutral_score)) * seen
@@ -195,8 +198,9 @@ class Cascade(ReidTracker):
         bonus = c.max_time_bonus if first_frame else min(dt, c.max_time_bonus)
         evidence = scores - c.neutral_score - c.duplicate_penalty * overlap + bonus
         ids, times = np.zeros_like(new), np.zeros((3, len(new)))
+        axes, given_scores = found.axes()[new], found.scores[new]
         self._tracks = self._tracks.join(
-            TrackStates(ids, labels, born, found.scores[new], scores, scores, evidence, *times)
+            TrackStates(ids, labels, born, axes, given_scores, scores, scores, evidence, *times)
         )
         self._lines = self._lines.join(
             self._filter.start(measured.states[new], measured.noise[new])
@@ -243,6 +247,10 @@ class Cascade(ReidTracker):
         matches = matches[rows]
         if detections.tops is not None:
             offsets = np.concatenate([detections.top_offsets(), _NO_OFFSET]).take(matches, axis=0)
+            # A hidden person who last lay or leaned is not reported as upright.
+            axes = tracks.axes[rows]
+            held = (matches < 0) & (squared_turns(axes, _UPRIGHT) > constants.LEANING_TURN)
+            offsets[held] = (axes[held] - _UPRIGHT) * boxes[rows[held], 2:] / 2
         else:
             offsets = np.full((len(rows), 2), math.nan)
         return Tracks(

@@ -1,0 +1,54 @@
+"""One set of detections from several views of one image, each at its own zoom."""
+
+import numpy as np
+
+from line_tracker_ros.arrays import Floats, Ints
+from line_tracker_ros.detection.peaks import suppress_overlaps
+from line_tracker_ros.detection.pyramid_decoding import tops_along
+from line_tracker_ros.tracking.data import Detections
+from line_tracker_ros.tracking.geometry import boxes_between, corners_of, iou_matrix
+
+_SAME_PERSON_IOU = 0.55
+_EXACT_LENGTH = 90.0
+"""Network pixels. A view's weight for a box grows with the square of the body's length to this."""
+_VISIBLE_LENGTHS = (8.0, 30.0)
+"""Network pixels. A view's weight for a score grows from nothing to full between these."""
+
+
+def fuse(
+    found: Detections, views: Ints, zooms: Floats, regions: Floats, size: tuple[int, int]
+) -> Detections:
+    """Return one detection for each person, best first.
+
+    `views` gives each detection's row in `zooms` and in the (m, 4) corners `regions`. A person's
+    score is the weighted mean over the views that show them, in which a view that found nobody
+    there counts as 0. So a closer look can confirm a detection and can also refute it.
+    """
+    if not len(found):
+        return found
+    corners = corners_of(found.boxes)
+    visible = np.clip(corners, 0, (*size, *size))
+    lengths = (visible[:, 2:] - visible[:, :2]).max(axis=1)
+    strengths = found.scores * np.minimum(lengths * zooms[views] / _EXACT_LENGTH, 1) ** 2 + 1e-12
+    kept = suppress_overlaps(boxes_between(visible), strengths, _SAME_PERSON_IOU)
+    overlaps = iou_matrix(visible[kept], visible)
+    overlaps[np.arange(len(kept)), kept] = 2
+    people = overlaps.argmax(axis=0)
+
+    # Of each view, only the strongest detection of a person counts.
+    members = np.full((len(kept), len(zooms)), -1)
+    weakest_first = strengths.argsort(kind="stable")
+    members[people[weakest_first], views[weakest_first]] = weakest_first
+    votes = np.where(members >= 0, strengths[members], 0)
+    own = visible[kept, None]
+    shown = ((own[..., :2] >= regions[:, :2]) & (own[..., 2:] <= regions[:, 2:])).all(axis=2)
+    weights = np.interp(lengths[kept, None] * zooms, _VISIBLE_LENGTHS, (0.05, 1))
+    weights *= shown | (members >= 0)
+    scores = (found.scores[members] * (members >= 0) * weights).sum(axis=1) / weights.sum(axis=1)
+    votes /= votes.sum(axis=1, keepdims=True)
+    boxes = boxes_between((votes[..., None] * corners[members]).sum(axis=1))
+    fused = Detections(boxes, scores)
+    if found.tops is not None:
+        axes = np.nan_to_num(found.axes())
+        fused.tops = tops_along(boxes, (votes[..., None] * axes[members]).sum(axis=1))
+    return fused.take((-scores).argsort(kind="stable"))

@@ -1,0 +1,142 @@
+"""The closer look's windows, and the fusion of what several views found."""
+
+import numpy as np
+import pytest
+
+from line_tracker_ros.detection.closer_look import CloserLook
+from line_tracker_ros.detection.input_sizes import least_stretched_size
+from line_tracker_ros.detection.view_fusion import fuse
+from line_tracker_ros.detection.windows import (
+    Target,
+    back_to_image,
+    draw,
+    inner_regions,
+    pack,
+    regions_around,
+)
+from line_tracker_ros.tracking import Detections
+from line_tracker_ros.tracking.geometry import corners_of, iou_matrix
+
+SIZE, CANVASES, ZOOM = (640, 480), [(192, 128), (384, 224)], 0.4
+NO_KEYS = np.zeros((0, 4))
+EVERYWHERE = [-np.inf, -np.inf, np.inf, np.inf]
+
+
+def people(boxes, scores, tops=None):
+    found = Detections.from_boxes(boxes, scores)
+    found.tops = None if tops is None else np.array(tops, float)
+    return found
+
+
+def windows_for(found, keys=NO_KEYS):
+    return CloserLook().windows(found, keys, SIZE, ZOOM, CANVASES)
+
+
+def shows(window, box):
+    corners = corners_of(np.array([box], float))[0]
+    return (corners[:2] >= window.region[:2]).all() and (corners[2:] <= window.region[2:]).all()
+
+
+@pytest.mark.parametrize("turns", [-1, 0, 1])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_box_and_its_top_on_the_canvas_map_back_to_their_place(seed, turns):
+    rng, image = np.random.default_rng(seed), np.zeros((480, 640, 3), np.uint8)
+    left, top, width, height = rng.integers((0, 0, 40, 40), (450, 300, 150, 150))
+    image[top : top + height, left : left + width, 1] = 255
+    image[top : top + 8, left : left + 8, 2] = 255
+    regions = regions_around([Target((left, top, left + width, top + height), turns)], SIZE)
+    windows = pack([Target((0, 0, 30, 60)), *regions], SIZE, (512, 128), 1, 0)[0][1:]
+    canvas = draw(image, windows, (512, 128))
+    y, x = np.nonzero(canvas[..., 1] > 127)
+    mark = np.argwhere(canvas[..., 2] > 127).mean(axis=0)[::-1] + 0.5
+    seen = people([[x.min(), y.min(), np.ptp(x) + 1, np.ptp(y) + 1]], [0.9], [mark])
+    found, own = back_to_image(seen, windows, inner_regions(windows, SIZE))
+    assert own.tolist() == [0]
+    assert found.boxes[0] == pytest.approx([left, top, width, height], abs=2)
+    assert found.tops[0] == pytest.approx([left + 4, top + 4], abs=1.5)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_windows_lie_within_the_image_and_never_overlap_on_the_canvas(seed):
+    rng = np.random.default_rng(seed)
+    size = tuple(np.exp(rng.uniform(0.8, 7.6, 2)).astype(int).tolist())
+    count, zoom = int(rng.integers(0, 60)), 192 / size[1]
+    boxes = rng.uniform((-0.3, -0.3, 0.01, 0.01), (1.1, 1.1, 0.6, 0.6), (count, 4)) * (size * 2)
+    found = people(boxes, rng.uniform(0.03, 1, count))
+    windows, canvas = CloserLook().windows(found, boxes[:3] + 5, size, zoom, CANVASES)
+    cells = np.reshape([w.cell for w in windows], (-1, 4)).astype(float)
+    regions = np.reshape([w.region for w in windows], (-1, 4))
+    for corners, limit in ((cells, canvas), (regions, size)):
+        assert ((corners[:, :2] >= 0) & (corners[:, 2:] <= limit)).all()
+        assert (corners[:, 2:] > corners[:, :2]).all()
+    assert not np.triu(iou_matrix(cells, cells), 1).any()
+    assert draw(np.zeros((*size[::-1], 3), np.uint8), windows, canvas).shape[1::-1] == canvas
+
+
+def test_a_box_that_its_window_cuts_is_dropped_but_not_one_that_the_image_cuts():
+    windows = pack([Target((0, 100, 60, 228))], SIZE, (192, 128), 1, 0)[0]
+    seen = people([[-5, 20, 30, 80], [40, 20, 30, 80], [150, 20, 30, 80]], [0.9, 0.8, 0.7])
+    assert back_to_image(seen, windows, inner_regions(windows, SIZE))[0].scores.tolist() == [0.9]
+
+
+def test_small_and_doubtful_people_and_key_tracks_get_a_window_and_a_near_sure_one_does_not():
+    near, small, doubtful = [20, 20, 150, 400], [300, 50, 20, 60], [500, 250, 60, 170]
+    key = [250, 300, 30, 90]
+    windows = windows_for(people([near, small, doubtful], [0.95, 0.95, 0.4]), np.array([key]))[0]
+    looked = [any(shows(w, box) for w in windows) for box in (near, small, doubtful, key)]
+    assert looked == [False, True, True, True]
+
+
+@pytest.mark.parametrize("head", [100, 300])
+def test_a_lying_person_is_turned_with_the_head_up(head):
+    window = windows_for(people([[100, 300, 200, 60]], [0.4], [[head, 330]]))[0][0]
+    upper_middle = [(window.cell[0] + window.cell[2]) / 2, window.cell[1], 1]
+    assert window.to_image() @ upper_middle == pytest.approx([head, 330], abs=35)
+
+
+def test_only_a_crowd_takes_the_large_canvas():
+    crowd = [[30 + 60 * n, 100 + 150 * (n % 2), 25, 70] for n in range(10)]
+    assert windows_for(people(crowd[:2], [0.8] * 2))[1] == CANVASES[0]
+    windows, canvas = windows_for(people(crowd, [0.8] * 10))
+    assert canvas == CANVASES[1]
+    assert all(any(shows(w, box) for w in windows) for box in crowd)
+
+
+def test_in_an_empty_scene_the_rolling_window_visits_almost_all_of_the_image_in_30_frames():
+    look, visited = CloserLook(), np.zeros(SIZE[::-1], bool)
+    for _ in range(30):
+        (window,) = look.windows(people([], []), NO_KEYS, SIZE, ZOOM, CANVASES)[0]
+        left, top, right, bottom = window.region
+        visited[top:bottom, left:right] = True
+        assert window.zoom > 2 * ZOOM
+    assert visited.mean() > 0.95
+
+
+def fused(boxes, scores, views, region=(80, 80, 200, 260)):
+    regions = np.array([EVERYWHERE, region], float)
+    return fuse(people(boxes, scores), np.array(views), np.array([ZOOM, 1.2]), regions, SIZE)
+
+
+def test_two_views_of_a_person_give_the_mean_score_and_nearly_the_closer_views_box():
+    found = fused([[96, 100, 40, 100], [100, 100, 40, 100]], [0.5, 0.9], [0, 1])
+    assert found.scores == pytest.approx([0.7])
+    assert found.boxes[0] == pytest.approx([99.6, 100, 40, 100], abs=0.1)
+
+
+def test_a_view_refutes_only_what_it_shows():
+    found = fused([[100, 100, 40, 100], [400, 100, 40, 100]], [0.8, 0.7], [0, 0])
+    assert found.scores == pytest.approx([0.7, 0.4])
+    assert found.boxes[:, 0].tolist() == [400, 100]
+
+
+def test_the_coarse_pass_refutes_a_large_find_and_not_one_too_small_for_it():
+    found = fused([[100, 100, 8, 20], [130, 100, 40, 100]], [0.9, 0.9], [1, 1])
+    assert found.scores == pytest.approx([0.84, 0.45], abs=0.01)
+
+
+@pytest.mark.parametrize("aspect", [4 / 3, 16 / 9, 16 / 10, 1, 3 / 4, 9 / 16, 3.3])
+def test_a_small_input_is_stretched_by_a_tenth_at_most(aspect):
+    width, height = least_stretched_size(288 * 160, aspect)
+    assert (width % 32, height % 32) == (0, 0)
+    assert width / height == pytest.approx(aspect, rel=0.1)
+    assert width * height == pytest.approx(288 * 160, rel=0.2)
