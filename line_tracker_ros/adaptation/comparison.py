@@ -23,7 +23,8 @@ def measure(settings: Settings, photos: Sequence[Photo]) -> dict[str, float]:
     """Return the figures of `settings.model`, which runs as it would under a tracker."""
     detector, found = create_detector(settings, ()), []
     for photo in photos:
-        image, boxes = photo.read(), np.zeros((0, 4))
+        image = photo.read()
+        boxes: Floats = np.zeros((0, 4))
         detector.reset()
         # The second pass gets the first one's people as its key tracks.
         for _ in range(2):

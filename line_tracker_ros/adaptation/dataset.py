@@ -49,7 +49,8 @@ def make_labels(
         )
     for i, footage in enumerate(unlabelled):
         assert teacher is not None
-        deadline = budget.labelling_deadline(counts[footage] / sum(map(counts.get, unlabelled[i:])))
+        left = sum(counts[other] for other in unlabelled[i:])
+        deadline = budget.labelling_deadline(counts[footage] / left)
         least = max(_LEAST_LABELLED * counts[footage] // total, 1)
         label(footage, teacher, least, _after(budget, deadline))
     for footage in footages:

@@ -40,7 +40,10 @@ _FULL_RATE_STEPS = 600
 """A longer run gets a lower rate, so that a fast machine does not move the weights further."""
 _KEPT_CHANGE = 0.6
 """The share of the change in the weights that the result keeps."""
-_ROTATED_SHARE, _PASTED_SHARE = 0.15, 0.08
+_SHARES = {"rotated_share": 0.15, "pasted_share": 0.08, "windowed_share": 0.3}
+"""Rows of small windows keep people of a few cells among the examples, even in a small room."""
+_STEPS_PER_FRAME, _MIN_STEP_LIMIT = 5, 200
+"""Training ends here even if time is left. More would only learn the same frames by heart."""
 _SAVE_EVERY = 30.0
 """Seconds."""
 _HARD_NEGATIVES = "hard_negatives"
@@ -74,11 +77,13 @@ class FineTuning:
     ) -> None:
         self._start, self._checkpoint, self._key = start, checkpoint, key
         self._device = DistributedContext(device).device
-        self._site = MosaicSampler(data.site, _SIZES[0][0], 1.0, _ROTATED_SHARE, _PASTED_SHARE)
+        self._site = MosaicSampler(data.site, _SIZES[0][0], **_SHARES)
         self._others = None
         if data.others:
-            shares = _ROTATED_SHARE, _PASTED_SHARE
-            self._others = MosaicSampler([*data.others], _SIZES[0][0], data.square_stretch, *shares)
+            others, stretch = list(data.others), data.square_stretch
+            self._others = MosaicSampler(others, _SIZES[0][0], stretch, **_SHARES)
+        useful = _STEPS_PER_FRAME * (len(data.site) + len(data.others))
+        self._step_limit = max(useful, _MIN_STEP_LIMIT)
         self.steps, self.progress = 0, 0.0
         self._time_share: float | None = None
         """The share of the budget that the whole training takes."""
@@ -95,30 +100,33 @@ class FineTuning:
         self._network = network.to(self._device, memory_format=torch.channels_last).eval()  # type: ignore[call-overload]
         backbone = network.backbone
         narrow = isinstance(backbone, ResNet | SlimResNet)
-        for layers in (backbone.stem, backbone.stages[0]) if narrow else (backbone,):  # type: ignore[union-attr,index]
-            layers.requires_grad_(False)  # type: ignore[union-attr]
+        for layers in (backbone.stem, backbone.stages[0]) if narrow else (backbone,):  # type: ignore[index]
+            layers.requires_grad_(False)
         self._optimiser = Optimiser(network, muon=False)
         self._optimiser.restore(state)
         self._precision = MixedPrecision(network, self._device)
 
     def run(self, budget: Budget, steps: int | None = None) -> None:
-        """Train for the budget's time, or else for `steps`. The rate follows the progress."""
+        """Train for `steps`, or else until time or data runs out. The rate follows the progress."""
         begun = saved = budget.clock()
         first, seconds = self.progress, budget.training_time()
         if self._time_share is None:
             self._time_share = seconds / budget.seconds
         seconds = min(seconds, (1 - first) * self._time_share * budget.seconds)
         if first < 1:
-            length = f"{steps - self.steps} steps" if steps else f"{seconds:.0f} s"
+            length = f"{(steps or self._step_limit) - self.steps} steps"
+            length += "" if steps else f", or {seconds:.0f} s at most,"
             _log.info("training for %s on the %s", length, "GPU" if self._is_gpu else "CPU")
         shown = "{l_bar}{bar}| {elapsed}<{remaining}"
         with tqdm(total=1, initial=first, bar_format=shown, leave=False, disable=None) as bar:
             try:
                 while self.progress < 1:
                     self._step(rate_at(self.progress, self.steps / max(self.progress, 1e-9)))
-                    self.steps, now = self.steps + 1, budget.clock()
+                    self.steps += 1
+                    now = budget.clock()
                     by_time = first + (1 - first) * (now - begun) / max(seconds, 1e-9)
-                    self.progress = min(self.steps / steps if steps else by_time, 1.0)
+                    by_steps = self.steps / (steps or self._step_limit)
+                    self.progress = min(by_steps if steps else max(by_steps, by_time), 1.0)
                     bar.update(self.progress - bar.n)
                     if now - saved > _SAVE_EVERY:
                         self._save()

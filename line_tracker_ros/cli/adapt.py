@@ -42,7 +42,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=bounded(float, 0.01, 10_000),
         default=10.0,
         metavar="N",
-        help="the time for the whole run, without the teacher's download (default: %(default)g)",
+        help="the most time for the run, without the teacher's download (default: %(default)g)",
     )
     add(
         "--steps",
