@@ -12,14 +12,15 @@ from line_tracker_ros.detection.peaks import spread_peaks, suppress_overlaps
 from line_tracker_ros.tracking.data import Detections
 from line_tracker_ros.tracking.geometry import boxes_between, centers_of, iou_matrix
 
-_MIN_ANCHOR_SCORE = 0.03
+_MIN_ANCHOR_SCORE = 0.05
 _MAX_IOU = 0.6
 _MIN_VOTE_IOU = 0.7
 _MAX_OVERSHOOT = 0.5
 """How far a box may reach past the image, as a share of its visible width or height."""
 _MIN_AXIS = 0.4
 """The network shortens the axis where it cannot tell which end the head is at."""
-_OUTWARDS = np.array([-1.0, -1, 1, 1])
+_OUTWARDS = np.array([-1, -1, 1, 1], np.float32)
+_XYXY = np.array([0, 1, 0, 1])
 
 
 def decode_pyramid(
@@ -30,26 +31,30 @@ def decode_pyramid(
     The features are the logits of the anchor's score and of the top heatmap at the key line's
     top, the log of the box's area in cells, and 1. `weights` turn them into the score's logit.
     """
-    rows, columns = heads["top"].shape[1:]
-    size = np.array([columns, rows]) * STRIDES[0]
-    chosen = np.flatnonzero(heads["scores"][0] >= _MIN_ANCHOR_SCORE)
-    chosen = chosen[np.argsort(-heads["scores"][0, chosen], kind="stable")[:MAX_PER_FRAME]]
-    anchors, raw = anchors_of(*size.tolist())[chosen], heads["scores"][0, chosen].astype(float)
-    corners = anchors[:, [0, 1, 0, 1]] + heads["sides"][:, chosen].T * anchors[:, 2:] * _OUTWARDS
+    height, width = (STRIDES[0] * cells for cells in heads["top"].shape[1:])
+    limits, scores = np.array([width, height, width, height], np.float32), heads["scores"][0]
+    chosen = (scores >= _MIN_ANCHOR_SCORE).nonzero()[0]
+    if not len(chosen):
+        return Detections(np.zeros((0, 4)), np.zeros(0), tops=np.zeros((0, 2))), np.zeros((0, 4))
+    chosen = chosen[(-scores[chosen]).argsort(kind="stable")[:MAX_PER_FRAME]]
+    anchors, raw = anchors_of(width, height).take(chosen, 0), scores[chosen]
+    corners = anchors.take(_XYXY, 1) + heads["sides"].take(chosen, 1).T * anchors[:, 2:] * _OUTWARDS
     # What lies outside the image is a guess, so only the visible parts are compared.
-    visible = np.clip(corners, 0, np.tile(size, 2))
+    visible = np.minimum(np.maximum(corners, 0), limits)
     kept = suppress_overlaps(boxes_between(visible), raw, _MAX_IOU)
+    own = visible.take(kept, 0)
     # Each box is the mean of those that agree with it, so it does not jump between anchors.
-    votes = (iou_matrix(visible[kept], visible) > _MIN_VOTE_IOU) * raw**2
-    votes[np.arange(len(kept)), kept] = raw[kept] ** 2
+    agree = iou_matrix(own, visible) > _MIN_VOTE_IOU
+    agree[np.arange(len(kept)), kept] = True
+    votes = agree * (raw * raw).astype(float)
     votes /= votes.sum(axis=1, keepdims=True)
-    reach = _MAX_OVERSHOOT * (visible[kept, 2:] - visible[kept, :2])
-    boxes = boxes_between(np.clip(votes @ corners, np.tile(-reach, 2), np.tile(size + reach, 2)))
-    tops = tops_along(boxes, votes @ heads["axes"][:, chosen].T)
+    reach = _MAX_OVERSHOOT * (own[:, 2:] - own[:, :2]).take(_XYXY, 1)
+    boxes = boxes_between(np.minimum(np.maximum(votes.dot(corners), -reach), limits + reach))
+    tops = tops_along(boxes, votes.dot(heads["axes"].take(chosen, 1).T))
     features = _score_features(heads["top"][0], boxes, tops, raw[kept])
-    detections = Detections(boxes, expit(features @ weights), tops=tops)
-    sure = np.flatnonzero(detections.scores >= min_score)
-    return detections.take(sure), features[sure]
+    calibrated = expit(features.dot(weights))
+    sure = (calibrated >= min_score).nonzero()[0]
+    return Detections(boxes[sure], calibrated[sure], tops=tops[sure]), features[sure]
 
 
 def tops_along(boxes: Floats, axes: Floats) -> Floats:
@@ -64,11 +69,11 @@ def tops_along(boxes: Floats, axes: Floats) -> Floats:
 
 def _score_features(top_heatmap: Floats, boxes: Floats, tops: Floats, raw: Floats) -> Floats:
     """Where the top is unknown or outside the image, the anchor's score stands in for its heat."""
-    cells = np.floor(np.nan_to_num(tops, nan=-1) / STRIDES[0]).astype(int)
-    inside = ((cells >= 0) & (cells < top_heatmap.shape[::-1])).all(axis=1)
-    heat = raw.copy()
-    heat[inside] = spread_peaks(top_heatmap)[cells[inside, 1], cells[inside, 0]]
-    areas = boxes[:, 2] * boxes[:, 3] / STRIDES[0] ** 2
-    return np.column_stack(
-        [*logit(np.clip([raw, heat], 0.01, 0.99)), np.log(areas), np.ones(len(raw))]
-    )
+    features = np.ones((4, len(raw)))
+    features[:2] = raw
+    x, y = tops.T / STRIDES[0]
+    inside = (np.minimum(x, y) >= 0) & (x < top_heatmap.shape[1]) & (y < top_heatmap.shape[0])
+    features[1, inside] = spread_peaks(top_heatmap)[y[inside].astype(int), x[inside].astype(int)]
+    features[:2] = logit(np.minimum(np.maximum(features[:2], 0.01), 0.99))
+    features[2] = np.log(boxes[:, 2] * boxes[:, 3] / STRIDES[0] ** 2)
+    return features.T

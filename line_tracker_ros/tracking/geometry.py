@@ -57,12 +57,11 @@ def ious(first: Floats, second: Floats) -> Floats:
 
 def iou_matrix(first: Floats, second: Floats) -> Floats:
     """Return the IoU of every row of `first` with every row of `second`. Both hold corners."""
-    sides = np.minimum(first[:, None, 2:], second[:, 2:])
-    sides -= np.maximum(first[:, None, :2], second[:, :2])
-    np.maximum(sides, 0, out=sides)
-    shared = sides[..., 0] * sides[..., 1]
-    areas = [(b[:, 2] - b[:, 0]) * (b[:, 3] - b[:, 1]) for b in (first, second)]
-    result: Floats = shared / (areas[0][:, None] + areas[1] - shared + 1e-9)
+    (left, top, right, bottom), others = first.T[:, :, None], np.ascontiguousarray(second.T)
+    shared = np.maximum(np.minimum(right, others[2]) - np.maximum(left, others[0]), 0)
+    shared *= np.maximum(np.minimum(bottom, others[3]) - np.maximum(top, others[1]), 0)
+    areas = (right - left) * (bottom - top) + (others[2] - others[0]) * (others[3] - others[1])
+    result: Floats = shared / (areas - shared + 1e-9)
     return result
 
 
