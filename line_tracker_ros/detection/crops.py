@@ -11,7 +11,9 @@ from line_tracker_ros.detection.reid_onnx import OnnxEncoder
 from line_tracker_ros.detection.reid_scale import Encode, rescaled
 from line_tracker_ros.settings import ReidSettings, Settings
 from line_tracker_ros.tracking.data import Detections, usable_rows
-from line_tracker_ros.tracking.reid.encoder import CROP_SIZE, MARGIN, FusedReidEncoder, ReidEncoder
+from line_tracker_ros.tracking.reid.descriptor import CROP_SIZE, MARGIN
+from line_tracker_ros.tracking.reid.encoder import ReidEncoder, load_reid_part
+from line_tracker_ros.tracking.reid.patch_encoder import FusedPatchEncoder, PatchEncoder
 
 MIN_IMAGE_SIDE = 360
 """Pixels on an image's short side that the crops need: those of a small camera."""
@@ -26,18 +28,31 @@ def crops_of(image: Image, boxes: Floats) -> Floats:
     return _byte_crops(image, boxes).astype(np.float32)
 
 
-def _byte_crops(image: Image, boxes: Floats) -> Array:
-    crops = np.empty((len(boxes), *CROP_SIZE[::-1], 3), np.uint8)
+def _byte_crops(image: Image, boxes: Floats, samples: int = 1) -> Array:
+    """Each pixel is the mean of `samples` by `samples` points of the image."""
+    width, height = size = samples * CROP_SIZE[0], samples * CROP_SIZE[1]
+    crops = np.empty((len(boxes), height, width, 3), np.uint8)
     for crop, (x, y, w, h) in zip(crops, boxes.tolist(), strict=True):
-        across, down = w * (1 + 2 * MARGIN) / CROP_SIZE[0], h / CROP_SIZE[1]
+        across, down = w * (1 + 2 * MARGIN) / width, h / height
         matrix = [[across, 0, x - MARGIN * w + (across - 1) / 2], [0, down, y + (down - 1) / 2]]
-        cv2.warpAffine(image, np.array(matrix), CROP_SIZE, crop, _FLAGS, cv2.BORDER_REPLICATE)
-    return crops
+        cv2.warpAffine(image, np.array(matrix), size, crop, _FLAGS, cv2.BORDER_REPLICATE)
+    if samples == 1:
+        return crops
+    column = CROP_SIZE[0], len(boxes) * CROP_SIZE[1]
+    means = cv2.resize(crops.reshape(-1, width, 3), column, interpolation=cv2.INTER_AREA)
+    return means.reshape(len(boxes), *CROP_SIZE[::-1], 3)
 
 
-def encoder_of(network: ReidEncoder) -> Encode:
-    """Return the function that runs one of this package's own networks."""
-    fused = FusedReidEncoder(network)
+def smooth_crops(image: Image, boxes: Floats) -> Array:
+    """Return n > 0 crops as uint8, with little aliasing, which would pass for texture."""
+    return _byte_crops(image, boxes, 2)
+
+
+def encoder_of(part: ReidEncoder | PatchEncoder) -> Encode:
+    """Return the function that runs one of this package's own encoders."""
+    if isinstance(part, ReidEncoder):
+        return lambda image, boxes: part.describe(smooth_crops(image, boxes))
+    fused = FusedPatchEncoder(part)
     return lambda image, boxes: fused.describe(_byte_crops(image, boxes))
 
 
@@ -45,7 +60,7 @@ def load_encoder(settings: Settings, *, rescale: bool = True) -> Encode:
     """Return the network that `reid.file` names. Tracking needs an ONNX one with `rescale`."""
     path = Path(settings.reid.file).expanduser()
     if path.suffix.lower() != ".onnx":
-        return encoder_of(ReidEncoder.load(settings.reid.file))
+        return encoder_of(load_reid_part(settings.reid.file))
     encode = OnnxEncoder(path, settings).encode
     return rescaled(encode, str(path)) if rescale else encode
 

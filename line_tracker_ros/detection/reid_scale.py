@@ -18,7 +18,7 @@ from line_tracker_ros.tracking.feature_maps import unit_rows
 Encode: TypeAlias = Callable[[Image, Floats], Floats]
 """A BGR image and n > 0 boxes in its pixels, to (n, features) unit vectors."""
 
-SHIPPED_SIMILARITY = 0.74
+SHIPPED_SIMILARITY = 0.83
 """What `look_alike_similarity` gives for the drawn figures and the shipped encoder."""
 _SHARES = np.concatenate([np.linspace(-4, 0, 20, endpoint=False), 1 - np.geomspace(1, 1e-4, 120)])
 _FIGURES, _CELL = 48, (80, 144)

@@ -164,12 +164,14 @@ class GalleryConstants:
         0.85, "The expected similarity of two views of one person.", _SCORE
     )
     other_similarity: float = _constant(
-        0.25, "The similarity of different people, until the scene has shown its own.", _SCORE
+        0.57, "The similarity of different people, until the scene has shown its own.", _SCORE
     )
     other_deviation: float = _constant(
-        0.25, "The standard deviation of that similarity, likewise.", _SCORE
+        0.08, "The standard deviation of that similarity, likewise.", _SCORE
     )
-    min_deviation: float = _constant(0.2, "The lower limit of that standard deviation.", (0.01, 1))
+    min_deviation: float = _constant(
+        0.075, "The lower limit of that standard deviation.", (0.01, 1)
+    )
     scene_time: float = _constant(
         10.0, "The time constant for learning the similarity of different people.", (1, 1e6), "s"
     )
@@ -220,16 +222,28 @@ class ReturnConstants:
     """Who gets their ID back after leaving the view. A distance is one minus a cosine."""
 
     max_distance: float = _constant(
-        0.12, "The largest distance from a returning person to their nearest stored view.", _SCORE
+        0.11, "The largest distance from a returning person to their nearest stored view.", _SCORE
     )
     varied_distance: float = _constant(
-        0.25, "That limit grows up to this for someone whose own views are as far apart.", _SCORE
+        0.21, "That limit grows up to this for someone near whose own views vary.", _SCORE
+    )
+    spread_factor: float = _constant(
+        2.2, "It is then this many times the mean distance between their own views.", (0, 100)
     )
     doubt_distance: float = _constant(
         0.5, "A new track this near to a missing person waits for more views.", (0, 2)
     )
     margin: float = _constant(
         0.6, "A match's distance must be below this share of every rival's.", (0, 100)
+    )
+    view_margin: float = _constant(
+        0.85, "And below this share of the matching view's distance to anyone else.", (0, 100)
+    )
+    bent_aspect: float = _constant(
+        0.55,
+        "A whole box with a larger width over height shows someone bent or lying. While a new"
+        " track's does, `reid.settle_time` does not run.",
+        (0, 1000),
     )
     place_weight: float = _constant(
         1.0, "In the same place of a fixed frame, a distance is divided by 1 plus this.", _WEIGHT

@@ -35,7 +35,7 @@ class ReidSettings:
         live=False,
     )
     reuse_time: float = setting(
-        0.07,
+        0.15,
         "How long a box that hardly moves keeps its appearance feature. Raise it to save time; 0"
         " computes every feature in every frame.",
         (0, 1),
@@ -58,7 +58,7 @@ class ReidSettings:
     settle_time: float = setting(
         0.5,
         "How long a published new ID may still be replaced by the person's old one. Raise it to"
-        " give more IDs back, such as to people who return bent over; IDs then change later.",
+        " give more IDs back; IDs then change later.",
         (0, 60),
         "s",
     )

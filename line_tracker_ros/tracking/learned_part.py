@@ -12,7 +12,6 @@ import numpy as np
 
 from line_tracker_ros.errors import UserError
 
-FORMAT_VERSION = 1
 SHIPPED = Path(__file__).parents[1] / "models"
 Values: TypeAlias = Any
 """A float32 array, or in training a torch tensor."""
@@ -24,6 +23,7 @@ class LearnedPart:
     """Each is written once, for an array library `xp`: NumPy to run it, and torch to train it."""
 
     NAME: ClassVar[str]
+    FORMAT_VERSION: ClassVar[int] = 1
     LAYERS: ClassVar[dict[str, tuple[int, int]]]
     """Inputs and outputs by name. With 0 inputs, a layer has as many as the model gives it."""
 
@@ -43,17 +43,28 @@ class LearnedPart:
         return cls(weights)
 
     @classmethod
-    def load(cls: type[_P], file: str | Path = "") -> _P:
-        """Return the network in a `.npz` file; by default the shipped one."""
+    def stored_version(cls, file: str | Path = "") -> int:
+        """Return the format version of a file of this part; by default of the shipped one."""
+        return int(cls._read(file)[2]["format_version"])
+
+    @classmethod
+    def _read(cls, file: str | Path) -> tuple[Path, dict[str, Any], dict[str, str]]:
+        """Return a file's path, its arrays, and its notes."""
         path = Path(file).expanduser() if file else SHIPPED / f"{cls.NAME}.npz"
         stored = _read_arrays(path)
         notes = {n: str(v) for n, v in stored.items() if v.dtype.kind == "U"}
         if notes.get("part") != cls.NAME or not notes.get("format_version", "").isdecimal():
             raise UserError(f"{path} holds no weights of the part '{cls.NAME}'")
-        if int(notes["format_version"]) > FORMAT_VERSION:
+        if int(notes["format_version"]) > cls.FORMAT_VERSION:
             raise UserError(
                 f"{path} has format {notes['format_version']}; upgrade line_tracker_ros"
             )
+        return path, stored, notes
+
+    @classmethod
+    def load(cls: type[_P], file: str | Path = "") -> _P:
+        """Return the network in a `.npz` file; by default the shipped one."""
+        path, stored, notes = cls._read(file)
         weights = {
             n: v for n, v in stored.items() if v.dtype == np.float32 and np.isfinite(v).all()
         }
@@ -65,7 +76,7 @@ class LearnedPart:
 
     def to_bytes(self) -> bytes:
         """Return the content of its file."""
-        file, header = io.BytesIO(), {"part": self.NAME, "format_version": str(FORMAT_VERSION)}
+        file, header = io.BytesIO(), {"part": self.NAME, "format_version": str(self.FORMAT_VERSION)}
         np.savez(file, **self.weights, **self.notes | header)  # type: ignore[arg-type]
         return file.getvalue()
 

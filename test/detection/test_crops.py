@@ -14,7 +14,7 @@ from line_tracker_ros.tracking import Detections
     ("stamp", "boxes", "reused"),
     [
         (0.033, [[102, 100, 40, 100]], True),
-        (0.1, [[100, 100, 40, 100]], False),
+        (0.2, [[100, 100, 40, 100]], False),
         (0.0, [[100, 100, 40, 100]], False),
         (-0.033, [[100, 100, 40, 100]], False),
         (0.033, [[120, 100, 40, 100]], False),
@@ -36,11 +36,11 @@ def test_a_feature_is_reused_only_soon_and_for_one_box_in_the_same_place(stamp, 
     assert (second == first).all(axis=1).any() == reused
 
 
-def test_a_feature_is_computed_anew_every_third_frame_at_30_hz():
+def test_a_feature_is_computed_anew_every_third_frame_at_15_hz():
     rng, encoder = np.random.default_rng(0), CropEncoder(load_encoder(Settings()))
     found = Detections.from_boxes([[10, 10, 40, 80]], [1])
     images = rng.integers(0, 256, (7, 100, 100, 3), np.uint8)
     features = [
-        encoder.describe(i, 1, n / 30, found, Settings().reid) for n, i in enumerate(images)
+        encoder.describe(i, 1, n / 15, found, Settings().reid) for n, i in enumerate(images)
     ]
     assert np.diff(features, axis=0).any(axis=(1, 2)).tolist() == [False, False, True] * 2

@@ -53,19 +53,23 @@ def test_a_faulty_folder_is_refused_with_the_cause(refused, market):
     assert "anna.jpg is not named by person and camera" in refused("eval", market, "--reid")
 
 
-def test_training_lowers_the_loss_and_gives_a_file_that_can_be_used(cli, market, tmp_path):
-    torch = pytest.importorskip("torch")
-    from line_tracker_ros.tracking.reid.encoder import ReidEncoder
-    from line_tracker_ros.training.parts.reid import ReidTrainer
-    from line_tracker_ros.training.recipe import Recipe
+def test_training_learns_what_differs_between_the_cameras(cli, market, tmp_path):
+    """Camera 2 swaps red and blue, so only an encoder that learned that finds everyone."""
+    pytest.importorskip("torch")
+    figures = drawn_figures()[0]
+    for person in range(1, 49):
+        crop = figures[8:136, 80 * person - 72 :][:, :64]
+        for camera, part in enumerate([TRAIN, TRAIN] if person > 12 else [QUERY, GALLERY], 1):
+            name = market / part / f"{person:04}_c{camera}s1_01.jpg"
+            cv2.imwrite(str(name), crop if camera == 1 else crop[..., ::-1])
+    for person in range(7, 13):
+        for path in (market / TRAIN).glob(f"{person:04}_*"):
+            path.unlink()
 
-    status, out, _ = cli("train", market, "--preset", "reid", "--steps", 30, "--out", tmp_path)
+    def precision(*words):
+        assert cli("eval", market, "--reid", "--json", tmp_path / "out.json", *words)[0] == 0
+        return json.loads((tmp_path / "out.json").read_text())["mAP (%)"]
+
+    status, out, _ = cli("train", market, "--preset", "reid", "--steps", 20, "--out", tmp_path)
     assert (status, "mAP" in out) == (0, True)
-    trainer = ReidTrainer(Recipe(market, tmp_path))
-
-    def loss(part):
-        live = ReidEncoder({name: torch.tensor(w) for name, w in part.weights.items()}, torch)
-        return trainer.loss(live, np.random.default_rng(0)).item()
-
-    assert loss(ReidEncoder.load(tmp_path / "looks.npz")) < loss(trainer.untrained()) / 2
-    assert cli("eval", market, "--reid", "--set", f"reid.file={tmp_path}/looks.npz")[0] == 0
+    assert precision("--set", f"reid.file={tmp_path}/looks.npz") > precision() + 10

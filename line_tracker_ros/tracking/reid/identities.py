@@ -14,7 +14,12 @@ from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.base import Step
 from line_tracker_ros.tracking.data import Tracks
 from line_tracker_ros.tracking.reid.person import VIEW_TIME, Person
-from line_tracker_ros.tracking.reid.presence import follow_missing, shows_whole_width
+from line_tracker_ros.tracking.reid.presence import (
+    follow_missing,
+    is_bent,
+    is_near,
+    shows_whole_width,
+)
 from line_tracker_ros.tracking.reid.returns import Comparison, ReturnMatcher
 
 MAX_ABSENT = 256
@@ -140,7 +145,8 @@ class Identities:
 
     def _may_change(self, person: Person, now: float) -> bool:
         """An ID that changed after one frame would have lived for a single frame."""
-        recent = now - person.published_at <= self._settings.reid.settle_time + 1e-6
+        since = max(person.published_at, person.bent_until)
+        recent = now - since <= self._settings.reid.settle_time + 1e-6
         shown_twice = person.published_frames > 1
         return not person.id or (recent and shown_twice and person.id not in self.pinned)
 
@@ -185,6 +191,8 @@ class Identities:
                     own = age if key > self._newest_key or age < _MAX_HOLD else 0.0
                     person = Person(key, tracks.labels[row], now - own, now)
                     self._tracked[key] = person
+                if person.searching:
+                    self._note_posture(person, box, step)
                 person.last_seen, person.box = now, box
                 person.left = person.out_of_view = False
                 if appearances is not None and clear[row]:
@@ -193,6 +201,13 @@ class Identities:
             people.append(person)
         self._newest_key = max(self._newest_key, int(tracks.ids.max(initial=0)))
         return people
+
+    def _note_posture(self, person: Person, box: list[float], step: Step) -> None:
+        """Someone who appears bent or lying can seldom be recognised before they are upright."""
+        person.near = is_near(box, step.image_size)
+        always = not person.box or person.bent_until == person.last_seen
+        if always and is_bent(box, step.image_size, self._settings.fitted.returns.bent_aspect):
+            person.bent_until = self._now
 
     def _follow_missing(
         self, tracks: Tracks, live_keys: Ints, before: float, step: Step
@@ -262,7 +277,7 @@ class Identities:
         arrival.searching = False
         if self._may_change(arrival, self._now) or person.id in self.pinned:
             arrival.id, arrival.born = person.id, person.born
-            arrival.published_at = person.published_at
+            arrival.published_at, arrival.bent_until = person.published_at, -np.inf
             arrival.published_frames = person.published_frames
 
     def _expire(self) -> None:

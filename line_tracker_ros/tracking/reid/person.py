@@ -42,6 +42,10 @@ class Person:
     """Whether they left the view, so that only their appearance can give their ID back."""
     out_of_view: bool = False
     """Whether the view changed while they were missing, so that no prediction of them holds."""
+    near: bool = False
+    """Whether they are large in the image, and not lying."""
+    bent_until: float = -math.inf
+    """The last time at which they were bent or lying, if they have been since they appeared."""
     place: Place | None = None
     placed_at: float = -math.inf
     heights: deque[float] = field(default_factory=lambda: deque(maxlen=_HEIGHT_SAMPLES))

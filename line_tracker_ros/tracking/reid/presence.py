@@ -1,4 +1,4 @@
-"""Tells a person who is hidden from one who has left the view."""
+"""What a person's box shows: how well they are seen, and whether they are hidden or have left."""
 
 import numpy as np
 
@@ -11,6 +11,8 @@ _EDGE = 0.03
 """Body heights. A box this near to the image's side is cut by it."""
 _NARROW = 0.33
 """Width over height. A cut box that is narrower shows only a part of the body."""
+_NEAR = 1 / 3
+"""The share of the image's height above which a box is large."""
 _COVERED = 0.2
 """The share of a missing person's box that someone must cover to explain it."""
 
@@ -22,6 +24,17 @@ def _at_side(box: list[float], size: tuple[int, int] | None) -> bool:
 def shows_whole_width(box: list[float], size: tuple[int, int] | None) -> bool:
     """Return whether the side of an image of this size leaves enough of a box to remember."""
     return box[2] > _NARROW * box[3] or not _at_side(box, size)
+
+
+def is_near(box: list[float], size: tuple[int, int] | None) -> bool:
+    """Return whether a box is large in an image of this size, and is not a lying person's."""
+    return size is not None and box[3] > max(_NEAR * size[1], box[2])
+
+
+def is_bent(box: list[float], size: tuple[int, int] | None, aspect: float) -> bool:
+    """Return whether a box is broader than `aspect`, and has its whole height in the image."""
+    cut = size is not None and min(box[1], size[1] - box[1] - box[3]) < _EDGE * box[3]
+    return box[2] > aspect * box[3] and not cut
 
 
 def follow_missing(person: Person, others: Floats | None, step: Step) -> None:

@@ -1,7 +1,7 @@
 """Decides whether someone who has just appeared is a person who was seen before.
 
 A distance is one minus the cosine between a feature and the nearest view of a person. A match
-must be clearly nearer than each of these rivals:
+must be nearer, by a margin, than each of these rivals:
 
 - every other known person, so that look-alikes get new IDs;
 - the other known person who is nearest to the matching view, since a view that resembles other
@@ -108,20 +108,23 @@ class ReturnMatcher:
             rival = min(
                 np.delete(distances[row], column).min(initial=math.inf),
                 np.delete(candidates[:, column], row).min(initial=math.inf),
-                impostor := comparison.impostor_distance(row, column),
             )
+            impostor = comparison.impostor_distance(row, column)
             rival = min(rival, self._stranger_distance(arrival.last_seen, impostor))
-            if distance < min(
-                c.margin * rival, self._limit(person, compared=math.isfinite(impostor))
-            ):
+            limit = self._limit(person, lenient=arrival.near and math.isfinite(impostor))
+            if distance < min(c.margin * rival, c.view_margin * impostor, limit):
                 pairs.append((arrival, person))
         return pairs
 
-    def _limit(self, person: Person, *, compared: bool) -> float:
-        """Someone whose own views vary may return less alike, if others have been told apart."""
+    def _limit(self, person: Person, *, lenient: bool) -> float:
+        """Someone whose own views vary may return less alike.
+
+        That is only safe if others have been told apart, and the arrival is near. A small crop
+        shows less detail, and that of a lying person is mostly background.
+        """
         c, views = self._constants, given(person.views)
         spread = 1 - float(views.dot(views.T).mean())
-        return max(c.max_distance, min(spread * compared, c.varied_distance))
+        return max(c.max_distance, min(c.spread_factor * spread * lenient, c.varied_distance))
 
     def _support(self, arrival: Person, person: Person) -> float:
         """Return the factor by which all but appearance supports a pair; 0 rules it out."""

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
-from line_tracker_ros.arrays import Floats
-from line_tracker_ros.detection.crops import crops_of
+from line_tracker_ros.arrays import Array
+from line_tracker_ros.detection.crops import smooth_crops
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.io.formats.market import DISTRACTOR, TRAIN, Crop, read_crops
 from line_tracker_ros.training.data.reid_pairs import jittered_boxes
@@ -25,7 +25,7 @@ class CropPairSampler:
         if len(self._people) < 2:
             raise UserError(f"{root / TRAIN} needs at least two people with two pictures each")
 
-    def draw(self, rng: Generator, count: int) -> Floats:
+    def draw(self, rng: Generator, count: int) -> Array:
         """Return the encoder's crops of up to `count` people: (2, people, height, width, 3)."""
         pairs = []
         for person in rng.permutation(len(self._people))[:count]:
@@ -37,8 +37,8 @@ class CropPairSampler:
         return np.array(pairs).swapaxes(0, 1)
 
 
-def _view(rng: Generator, crop: Crop) -> Floats:
+def _view(rng: Generator, crop: Crop) -> Array:
     image = crop.read()
     box = jittered_boxes(rng, np.array([[0.0, 0, *image.shape[1::-1]]]))
-    view: Floats = crops_of(image, box)[0, :, :: rng.choice([-1, 1])]
+    view: Array = smooth_crops(image, box)[0, :, :: rng.choice([-1, 1])]
     return view

@@ -43,6 +43,39 @@ class PartTrainer(ABC, Generic[_P]):
     def evaluate(self, part: _P | None) -> Figures:
         """Return figures on data that training never sees; for None, the baseline's."""
 
+    def train(self) -> _P:
+        """Train to `NAME.npz` in the run's folder, resuming from it if it exists."""
+        recipe, untrained = self.recipe, self.untrained()
+        kind, path = type(untrained), recipe.out / f"{untrained.NAME}.npz"
+        part = kind.load(path) if path.exists() else untrained
+        if any(part.notes.get(name) != note for name, note in untrained.notes.items()):
+            raise UserError(f"{path} was trained for another model; choose another --out")
+        first = int(part.notes.get("step", 0))
+        live = kind(
+            {n: torch.tensor(w, requires_grad=True) for n, w in part.weights.items()}, torch
+        )
+        optimiser = torch.optim.AdamW(live.weights.values(), betas=(0.9, 0.98), weight_decay=0.02)
+        losses = []
+        for step in tqdm(
+            range(first, recipe.steps), initial=first, total=recipe.steps, disable=None
+        ):
+            optimiser.param_groups[0]["lr"] = recipe.rate_at(step)
+            loss = self.loss(live, np.random.default_rng((recipe.seed, step, 1)))
+            losses.append(loss.item())
+            if not math.isfinite(losses[-1]):
+                raise UserError(f"the loss is not finite at step {step}; lower --rate")
+            optimiser.zero_grad()
+            torch.autograd.backward(loss)
+            torch.nn.utils.clip_grad_norm_(live.weights.values(), 2.0)
+            optimiser.step()
+            if (done := step + 1) % recipe.save_every == 0 or done == recipe.steps:
+                weights = {name: w.detach().numpy().copy() for name, w in live.weights.items()}
+                part = kind(weights, notes=untrained.notes | {"step": str(done)})
+                write_atomically(path, part.to_bytes())
+                _log.info("step %d of %d: loss %.3f", done, recipe.steps, np.mean(losses))
+                losses.clear()
+        return part
+
     def _photos(self) -> tuple[list[Photo], list[Photo]]:
         recipe = self.recipe
         if recipe.labels is None or recipe.val_labels is None:
@@ -53,31 +86,7 @@ class PartTrainer(ABC, Generic[_P]):
 
 
 def train_part(trainer: PartTrainer[_P]) -> dict[str, Figures]:
-    """Train to `NAME.npz` in the run's folder, resuming from it if it exists; return figures."""
-    recipe, untrained = trainer.recipe, trainer.untrained()
-    kind, path = type(untrained), recipe.out / f"{untrained.NAME}.npz"
-    part = kind.load(path) if path.exists() else untrained
-    if any(part.notes.get(name) != note for name, note in untrained.notes.items()):
-        raise UserError(f"{path} was trained for another model; choose another --out")
-    first = int(part.notes.get("step", 0))
-    live = kind({n: torch.tensor(w, requires_grad=True) for n, w in part.weights.items()}, torch)
-    optimiser = torch.optim.AdamW(live.weights.values(), betas=(0.9, 0.98), weight_decay=0.02)
-    losses = []
-    for step in tqdm(range(first, recipe.steps), initial=first, total=recipe.steps, disable=None):
-        optimiser.param_groups[0]["lr"] = recipe.rate_at(step)
-        loss = trainer.loss(live, np.random.default_rng((recipe.seed, step, 1)))
-        losses.append(loss.item())
-        if not math.isfinite(losses[-1]):
-            raise UserError(f"the loss is not finite at step {step}; lower --rate")
-        optimiser.zero_grad()
-        torch.autograd.backward(loss)
-        torch.nn.utils.clip_grad_norm_(live.weights.values(), 2.0)
-        optimiser.step()
-        if (done := step + 1) % recipe.save_every == 0 or done == recipe.steps:
-            weights = {name: w.detach().numpy().copy() for name, w in live.weights.items()}
-            part = kind(weights, notes=untrained.notes | {"step": str(done)})
-            write_atomically(path, part.to_bytes())
-            _log.info("step %d of %d: loss %.3f", done, recipe.steps, np.mean(losses))
-            losses.clear()
+    """Train the part, and return its figures beside those of what it is compared with."""
+    part, untrained = trainer.train(), trainer.untrained()
     variants = {"trained": part, "untrained": untrained, trainer.BASELINE: None}
     return {name: trainer.evaluate(variant) for name, variant in variants.items()}

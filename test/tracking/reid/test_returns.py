@@ -111,6 +111,27 @@ def test_a_settled_id_stays_unless_the_settle_time_is_raised():
     assert follow(tracker_of(reid__settle_time=3), frames)[-1] == [1]
 
 
+def shaped(frames, width, height):
+    return [found.replace(boxes=np.array([[200.0, 100, width, height]])) for found in frames]
+
+
+@pytest.mark.parametrize(("aspect", "expected"), [(0.55, 1), (100, 2)])
+def test_who_returns_bent_over_gets_their_id_once_they_are_upright(aspect, expected):
+    rising = [shaped(visit(A, frames=1), 80 - 8 * n, 100 + 5 * n)[0] for n in range(5)]
+    frames = visit(A, x=598) + gap() + shaped(visit(like(A, 0.75), frames=14), 80, 100)
+    frames += rising + shaped(visit(A), 45, 120)
+    rows = follow(tracker_of(fitted__returns__bent_aspect=aspect), frames)
+    assert (rows[65], rows[-1]) == ([2], [expected])
+
+
+@pytest.mark.parametrize(("size", "expected"), [((80, 240), 1), ((40, 120), 3), ((260, 200), 3)])
+def test_only_someone_near_and_not_lying_may_return_less_alike(size, expected):
+    varied = visit(A) + visit(like(A, 0.86, 10)) + visit(A) + visit(like(A, 0.86, 11))
+    frames = varied + gap() + visit(B) + gap() + visit(like(A, 0.86))
+    frames = [shaped([found], *size)[0] if len(found) else found for found in frames]
+    assert follow(tracker_of(), frames)[-1] == [expected]
+
+
 @with_reid
 def test_a_pinned_id_outlasts_the_longest_absence_and_goes_to_no_stranger(name):
     tracker = tracker_of(name, reid__max_absence=0)

@@ -6,6 +6,7 @@ from support import STREET, write_sequence
 
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.tracking.learned_part import SHIPPED
+from line_tracker_ros.tracking.reid.patch_encoder import PatchEncoder
 from line_tracker_ros.tracking.trackers.ianet.verifier import Verifier
 from line_tracker_ros.tracking.trackers.mnt.rtu import Rtu
 from line_tracker_ros.training.data.labels import Photo, read_labels
@@ -32,6 +33,8 @@ def test_a_recipe_learns_and_goes_on_from_its_file(cli, tmp_path, monkeypatch, p
     monkeypatch.setattr("line_tracker_ros.training.identity._GALLERIES", 1)
     monkeypatch.setattr("line_tracker_ros.training.parts.grnet._HELD_OUT_CROPS", 3)
     footage = write_sequence(tmp_path / "walk", frames=3, images=True)
+    if part == "looks":  # Only a run of format version 1 takes steps of gradient descent.
+        (tmp_path / "looks.npz").write_bytes(PatchEncoder.untrained(0).to_bytes())
     words = ["train", footage, "--val-labels", footage, "--preset", part, "--out", tmp_path]
     status, table, log = cli(*words, "--steps", 40, "--batch", 4, "--save-every", 20)
     losses = [float(line.split()[-1]) for line in log.splitlines() if "loss" in line]

@@ -352,7 +352,7 @@ def someone_of_quite_another_size_gets_a_new_id(tracker):
 
 @fails_with("fitted.gallery.return_evidence=0")
 def a_slight_resemblance_gets_a_new_id(tracker):
-    return last_ids(tracker, returns(KNOWN, seen(who=mixed(0, 1, 0.63)))) == [2]
+    return last_ids(tracker, returns(KNOWN, seen(who=mixed(0, 1, 0.73)))) == [2]
 
 
 @fails_with("fitted.gallery.exit_margin=0")
@@ -383,8 +383,8 @@ def a_lasting_change_of_appearance_is_adopted(tracker):
 
 @fails_with("fitted.gallery.long_term_time=60")
 def a_slow_change_of_appearance_is_followed(tracker):
-    before = KNOWN * 10 + [[seen(who=mixed(0, 1, 0.6))]] * 50
-    return last_ids(tracker, returns(before, seen(who=mixed(0, 1, 0.2)))) == [1]
+    before = KNOWN * 10 + [[seen(who=mixed(0, 1, 0.75))]] * 50
+    return last_ids(tracker, returns(before, seen(who=mixed(0, 1, 0.4)))) == [1]
 
 
 @fails_with("fitted.gallery.short_term_time=60")
