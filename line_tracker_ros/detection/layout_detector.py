@@ -12,12 +12,14 @@ from line_tracker_ros.detection.layouts.base import Preprocessing, Request
 from line_tracker_ros.detection.layouts.keypoints import COCO_KEYPOINTS, tops_from_keypoints
 from line_tracker_ros.detection.models import Model
 from line_tracker_ros.detection.peaks import suppress_overlaps
+from line_tracker_ros.detection.turned_look import TurnedLook
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.cues import Cue
 from line_tracker_ros.tracking.data import DEFAULT_LABEL, Detections
 
 _GREY = 114
 _MIN_STRIDE = 32
+_PEOPLE = (DEFAULT_LABEL, "pedestrian")
 
 
 class LayoutDetector(Detector):
@@ -29,6 +31,10 @@ class LayoutDetector(Detector):
         assert model.layout is not None
         self.layout = model.layout
         super().__init__(model, settings, cues)
+
+    def reset(self) -> None:
+        """Discard what was kept from the previous frame."""
+        self._turned_look = TurnedLook()
 
     def _skipped_outputs(self) -> frozenset[str]:
         outputs = frozenset(port.name for port in self.layout.signature.outputs)
@@ -68,6 +74,14 @@ class LayoutDetector(Detector):
         return inputs, scale, shift
 
     def _detect(self, image: Image, key_boxes: Floats) -> Detections:
+        found, labels = self._find(image), self.model.info.labels
+        # A key track does not say its class, and most other things are wide anyway.
+        only_people = all(labels[i].lower() in _PEOPLE for i in self._wanted_classes())
+        if self.settings.closer_look and only_people:
+            return self._turned_look.complete(found, image, key_boxes, self._find)
+        return found
+
+    def _find(self, image: Image) -> Detections:
         size, (inputs, scale, shift) = self.input_size(image), self.inputs(image)
         outputs = {
             name: value[0].astype(np.float32) if value.dtype == np.float16 else value[0]

@@ -62,9 +62,7 @@ class RtDetr(Layout):
 class RfDetr(Layout):
     """`dets` with a centre and a size as shares of the image, and `labels` with the logits."""
 
-    preprocessing = Preprocessing(
-        resample=BILINEAR, mean=IMAGENET_MEAN, deviation=IMAGENET_DEVIATION
-    )
+    preprocessing = Preprocessing(mean=IMAGENET_MEAN, deviation=IMAGENET_DEVIATION)
 
     @staticmethod
     def matches(signature: Signature) -> bool:

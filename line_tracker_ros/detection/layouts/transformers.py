@@ -147,8 +147,9 @@ class Transformers(Layout):
             found, scores, classes = self._best_classes(expit(logits), request)
         else:
             # The loss weighs 'no object' less, which multiplies every object's odds by the inverse
-            # of that weight. Without this correction, false boxes score 0.9.
-            logits[:, -1] -= np.log(self.no_object_weight)
+            # of that weight, and lets furniture score 0.7. Half of that logit is taken back. All
+            # of it would also push people who lie below the trackers' thresholds.
+            logits[:, -1] -= np.log(self.no_object_weight) / 2
             chances = softmax(logits, axis=1)[:, :-1]
             scores, classes = chances.max(axis=1), chances.argmax(axis=1)
             found = wanted_rows(scores, classes, request)
