@@ -26,6 +26,9 @@ _SOURCES = np.array(
 )
 _DRIFT = np.array([1e-6, 4e-4, 4e-4, 4e-4, 1e-2])[:, None]
 """The variance that each offset gains in a second."""
+_FLOOR_DRIFT = 0.05
+"""The floor's gains this too while the box's height shows the motion. The floor's slope and the
+camera's pitch wander, and that would become a velocity."""
 _FORGETTING = np.array([2e-5, 1e-3, 3e-3, 1e-3, 1.0])
 """The variance that a source's past evidence on the scale gains in a second."""
 _GATE = 4.0**2
@@ -122,6 +125,7 @@ def fuse(
     misses = departures - biases.offsets.T
     drifts = biases.offset_variances.T
     drifts += _DRIFT * elapsed
+    drifts[FLOOR, readings.ranges[STANDING] > 0] += _FLOOR_DRIFT * elapsed
     variances = readings.noise + drifts
     squares = misses * misses / (variances + slack)
     accepted = squares < _GATE
