@@ -1,8 +1,8 @@
 """Fine-tunes LineNet on a site's frames, within a time limit and resumably.
 
 A few hundred frames of one room would soon make it forget every other place. So the
-normalisation statistics and the first layers stay fixed, the rate is low, and the result is
-interpolated with the starting weights (Wortsman et al., 2022).
+normalisation statistics and the first layers stay fixed, a part of each batch is rehearsal, and
+the result is interpolated with the starting weights (Wortsman et al., 2022).
 """
 
 import copy
@@ -17,6 +17,7 @@ import torch
 from tqdm import tqdm
 
 from line_tracker_ros.adaptation.budget import Budget
+from line_tracker_ros.adaptation.rehearsal import Rehearsal
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.networks.ensemble import with_member
 from line_tracker_ros.networks.linenet import LineNet
@@ -33,6 +34,7 @@ from line_tracker_ros.training.precision import MixedPrecision
 
 _log = logging.getLogger(__name__)
 BATCH = 6
+_REHEARSED_SHARE, _REHEARSAL_WEIGHT = 1 / 3, 10.0
 _SIZES = ((288, 224), (320, 192), (224, 224))
 _RATE = 2e-4
 _WARM_UP = 0.05
@@ -40,7 +42,7 @@ _FULL_RATE_STEPS = 600
 """A longer run gets a lower rate, so that a fast machine does not move the weights further."""
 _KEPT_CHANGE = 0.6
 """The share of the change in the weights that the result keeps."""
-_SHARES = {"rotated_share": 0.15, "pasted_share": 0.08, "windowed_share": 0.3}
+_SHARES = {"rotated_share": 0.15, "pasted_share": 0.25, "windowed_share": 0.3}
 """Rows of small windows keep people of a few cells among the examples, even in a small room."""
 _STEPS_PER_FRAME, _MIN_STEP_LIMIT = 5, 200
 """Training ends here even if time is left. More would only learn the same frames by heart."""
@@ -51,10 +53,12 @@ _HARD_NEGATIVES = "hard_negatives"
 
 @dataclass(frozen=True)
 class TrainingData:
-    """The site's frames, and any labelled photos from elsewhere, which get half of each batch."""
+    """The site's frames, pictures of it without people, and any labelled photos from elsewhere."""
 
     site: list[Photo]
+    backgrounds: Sequence[Photo] = ()
     others: Sequence[Photo] = ()
+    """They get half of each batch, in place of the rehearsal."""
     square_stretch: float = 1.0
 
 
@@ -77,7 +81,7 @@ class FineTuning:
     ) -> None:
         self._start, self._checkpoint, self._key = start, checkpoint, key
         self._device = DistributedContext(device).device
-        self._site = MosaicSampler(data.site, _SIZES[0][0], **_SHARES)
+        self._site = MosaicSampler([*data.site, *data.backgrounds], _SIZES[0][0], **_SHARES)
         self._others = None
         if data.others:
             others, stretch = list(data.others), data.square_stretch
@@ -98,6 +102,8 @@ class FineTuning:
             else:
                 _log.info("the labels or the options have changed, so training starts again")
         self._network = network.to(self._device, memory_format=torch.channels_last).eval()  # type: ignore[call-overload]
+        first = with_member(start, None).to(self._device, memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self._rehearsal = Rehearsal(first, data.site)
         backbone = network.backbone
         narrow = isinstance(backbone, ResNet | SlimResNet)
         for layers in (backbone.stem, backbone.stages[0]) if narrow else (backbone,):  # type: ignore[index]
@@ -151,18 +157,23 @@ class FineTuning:
     def _step(self, rate: float) -> None:
         rng = np.random.default_rng(self.steps)
         torch.manual_seed(self.steps)
-        size, count = _SIZES[rng.integers(len(_SIZES))], BATCH // 2 if self._others else BATCH
+        size = _SIZES[rng.integers(len(_SIZES))]
+        count = BATCH // 2 if self._others else round(BATCH * (1 - _REHEARSED_SHARE))
         own = [without_unsure_axes(self._site.draw(rng, size)) for _ in range(count)]
         others = [self._others.draw(rng, size) for _ in range(count)] if self._others else []
         arrays = make_batch(rng, own + others, self._network.stride)
         batch = {name: torch.from_numpy(values).to(self._device) for name, values in arrays.items()}
         with self._precision.autocast():
             step = forward(self._network, batch, 0)
-        if not step.losses["total"].isfinite():
+            loss = step.losses["total"]
+            if not self._others:
+                drift = self._rehearsal.loss(rng, self._network, size, BATCH - count)
+                loss = loss + _REHEARSAL_WEIGHT * drift
+        if not loss.isfinite():
             raise UserError(f"the loss is not finite at step {self.steps}; check the labels")
         for crop, scores in zip(own, step.scores.float().cpu().numpy(), strict=False):
             self._site.hard_negatives.update(crop, scores)
-        torch.autograd.backward(self._precision.scaler.scale(step.losses["total"]))
+        torch.autograd.backward(self._precision.scaler.scale(loss))
         self._optimiser.step(rate, self._precision.scaler)
 
     def _save(self) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 import torch
 
 from line_tracker_ros.adaptation import comparison, learned_parts, output, workspace
+from line_tracker_ros.adaptation.backgrounds import make_backgrounds
 from line_tracker_ros.adaptation.budget import Budget
 from line_tracker_ros.adaptation.dataset import make_labels, read_split
 from line_tracker_ros.adaptation.fine_tuning import BATCH, FineTuning, TrainingData
@@ -88,11 +89,13 @@ def _train(
     folder, settings = workspace.folder_of(job.out), job.settings
     old, header, _ = load_weights(start.checkpoint)
     before = comparison.measure(settings, split.held_back)
-    data = TrainingData(split.training, job.photos, job.square_stretch)
     checkpoint = folder / "checkpoint.safetensors"
     key = record["key"] + record["length"]
-    tuning = FineTuning(old, data, checkpoint, key, settings.detector.device)
-    tuning.run(budget, job.steps)
+    with tempfile.TemporaryDirectory() as scratch:
+        backgrounds = make_backgrounds(split.training, Path(scratch))
+        data = TrainingData(split.training, backgrounds, job.photos, job.square_stretch)
+        tuning = FineTuning(old, data, checkpoint, key, settings.detector.device)
+        tuning.run(budget, job.steps)
     if tuning.steps < _FEW_STEPS and not job.steps:
         _log.warning("there was time for only %d steps; raise --minutes", tuning.steps)
     new = tuning.result()

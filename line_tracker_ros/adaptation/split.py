@@ -16,6 +16,8 @@ _MIN_STRETCH, _MAX_STRETCH = 8, 25
 """Frames."""
 _BALANCE = 0.08
 """Held-back shares of the people that differ by less than this are equally good."""
+_MAX_WIDE_SHARE = 1 / 3
+"""Of the boxes that are wider than high, no more should be held back."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,11 @@ class Split:
 
     training: list[Photo]
     held_back: list[Photo]
+
+
+def _count_wide(photo: Photo) -> int:
+    width, height = (photo.people[:, 2:] - photo.people[:, :2]).T
+    return int(np.count_nonzero(width > height))
 
 
 def hold_back(sources: Sequence[Sequence[Photo]], samples: Mapping[Photo, Sample]) -> Split:
@@ -44,6 +51,9 @@ def hold_back(sources: Sequence[Sequence[Photo]], samples: Mapping[Photo, Sample
     parts = np.arange(len(timed)) * (_PARTS * stretches) // len(timed) % _PARTS
     people = np.bincount(parts, [len(photo.people) for _, photo in timed], _PARTS)
     errors = np.abs(people / max(people.sum(), 1) - 1 / _PARTS)
+    # A clip often ends with its only fall, which training must not lose.
+    lying = np.bincount(parts, [_count_wide(photo) for _, photo in timed], _PARTS)
+    errors += np.maximum(lying / max(lying.sum(), 1) - _MAX_WIDE_SHARE, 0)
     # Both sides need a person. Among equals the last part wins: its far end needs no guard.
     errors += (people == 0) + 2 * (people == people.sum())
     held = parts == np.flatnonzero(errors <= errors.min() + _BALANCE)[-1]

@@ -23,8 +23,10 @@ SURE = 0.5
 _MIN_SCORE = 0.15
 _MIN_LYING_ASPECT = 1.0
 _MAX_IOU = 0.5
-_WANTED_LENGTH, _MAX_SCALE = 80.0, 2.0
-"""The input grows, up to this factor, until most people are this many of its pixels long."""
+_MIN_PIXELS = 640 * 384
+"""Of the upright input. At its usual size, DETR's boxes are off by 3% of a person's height."""
+_WANTED_LENGTH, _MAX_PIXELS = 80.0, 896 * 512
+"""The input grows, up to this size, until most people are this many of its pixels long."""
 
 
 def default_teacher() -> str:
@@ -63,13 +65,15 @@ class Teacher:
         detector, lengths = self._upright, list[float]()
         if not detector.model.info.free_size:
             return
-        detector.settings = self._settings.detector
+        width, height = detector.model.info.input_size
+        least, most = (max(n / (width * height), 1) ** 0.5 for n in (_MIN_PIXELS, _MAX_PIXELS))
+        detector.settings = replace(detector.settings, input_scale=least)
         for image in images:
             rows = _detect(detector, image)
             zoom = detector.input_size(image)[1] / len(image)
             lengths.extend(zoom * rows[rows[:, 4] >= SURE, 2:4].max(axis=1))
-        scale = _WANTED_LENGTH / np.percentile(lengths, 25) if lengths else _MAX_SCALE
-        scale = float(np.clip(scale, 1, _MAX_SCALE))
+        scale = least * _WANTED_LENGTH / np.percentile(lengths, 25) if lengths else most
+        scale = float(np.clip(scale, least, most))
         detector.settings = replace(detector.settings, input_scale=scale)
 
     def detect(self, image: Image) -> Floats:
