@@ -14,6 +14,7 @@ from line_tracker_ros.io.images.compressed import NeededScale, picture_codec
 from line_tracker_ros.io.images.encodings import decode_reduced_image
 from line_tracker_ros.io.images.tone_mapping import ToneMapper
 from line_tracker_ros.io.images.video_packets import VideoPicture
+from line_tracker_ros.io.images.zstd_transport import is_zstd
 from line_tracker_ros.ros.runtime import make
 from line_tracker_ros.spatial.camera import Camera
 
@@ -48,10 +49,9 @@ def decode_with(
     """Return a raw or compressed image message as BGR, and the factor by which it was reduced."""
     if decoder == "builtin":
         return decode_reduced_image(message, needed, tone)
-    # cv_bridge decodes no video, and scales deep pixels by their type's range, not the scene's.
-    if isinstance(message, VideoPicture) or _DEEP.match(
-        getattr(message, "encoding", getattr(message, "format", ""))
-    ):
+    # cv_bridge decodes no video or zstd, and scales deep pixels by their type, not by the scene.
+    deep = _DEEP.match(getattr(message, "encoding", getattr(message, "format", "")))
+    if isinstance(message, VideoPicture) or is_zstd(message) or deep:
         return decode_reduced_image(message, None, tone)
     import cv_bridge
 

@@ -1,5 +1,7 @@
 """Which of a bag's topics belong to its camera."""
 
+import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,12 +9,15 @@ from line_tracker_ros.errors import FrameError, UserError
 from line_tracker_ros.io.bags.companions import Companions
 from line_tracker_ros.io.bags.reader import TRANSFORMS, Bag
 from line_tracker_ros.io.images.video_packets import VIDEO_TRANSPORTS
+from line_tracker_ros.io.images.zstd_transport import is_zstd, zstd_fields
 from line_tracker_ros.settings import Settings
 
 _RAW, _COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 _INFO = "sensor_msgs/msg/CameraInfo"
 _DEPTH_ENCODINGS = ("16uc1", "32fc1", "64fc1")
-_TRANSPORTS = ("/compressed", "/compressedDepth", *(f"/{end}" for end in VIDEO_TRANSPORTS))
+_TRANSPORTS = ("/compressed", "/compressedDepth", "/zstd", *(f"/{end}" for end in VIDEO_TRANSPORTS))
+_NAMED_DEPTH = re.compile(r"/(depth|aligned_depth_to_\w+)/[^/]+$|/depth(_image|_raw)?$")
+"""Such a topic is depth even if it was made grey or coloured for viewing."""
 _PEEKED = (_RAW, _COMPRESSED, _INFO, *VIDEO_TRANSPORTS.values())
 
 
@@ -43,6 +48,8 @@ def _first_message(bag: Bag, topic: str) -> Any:
 
 
 def _is_depth(topic: str, message: Any) -> bool:
+    with suppress(FrameError):
+        message = zstd_fields(message) if is_zstd(message) else message
     form = (getattr(message, "encoding", None) or getattr(message, "format", "")).lower()
     named = "depth" in topic.lower() and form.startswith("mono16")
     return named or form.startswith(_DEPTH_ENCODINGS) or "depth" in form
@@ -68,6 +75,8 @@ def find_topics(bag: Bag, wanted: str | None, settings: Settings | None = None) 
         # A 16-bit grey camera looks like depth, so with nothing else it is the camera.
         images = [t for t in pictures if t not in depths]
         images = images or [t for t in pictures if "depth" not in t.lower()]
+        if cameras := [t for t in images if not _NAMED_DEPTH.search(_base(t))]:
+            depths, images = [*depths, *(t for t in images if t not in cameras)], cameras
         images = [t for t in images if not _base(t).endswith("/tracks/image")] or images
         # Of one camera's transports, the first by name is the raw one, and then `compressed`.
         images = list({_base(t): t for t in reversed(images)}.values())

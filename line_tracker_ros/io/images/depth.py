@@ -11,6 +11,7 @@ from line_tracker_ros.errors import FrameError
 from line_tracker_ros.image_limits import check_size
 from line_tracker_ros.io.images.compressed import decode_picture
 from line_tracker_ros.io.images.encodings import raw_samples
+from line_tracker_ros.io.images.zstd_transport import without_zstd
 
 _KINDS = {"16uc1": "u2", "mono16": "u2", "32fc1": "f4", "64fc1": "f8"}
 _HEADER = struct.Struct("<iff")
@@ -19,10 +20,11 @@ _PNG = b"\x89PNG"
 
 def decode_depth(message: Any) -> Floats:
     """Return (height, width) metres along the optical axis; 0, NaN or infinity where unknown."""
-    if hasattr(message, "format"):
+    if hasattr(message := without_zstd(message), "format"):
         return _decode_compressed(message.format.lower(), bytes(message.data))
     if (kind := _KINDS.get(message.encoding.lower())) is None:
-        raise FrameError(f"depth must be 16UC1 or 32FC1, not '{message.encoding:.40}'")
+        cause = f"depth must be 16UC1 or 32FC1, not '{message.encoding:.40}'"
+        raise FrameError(f"{cause}; use the driver's raw depth, not a picture of it")
     return _metres(raw_samples(message, kind, 1)[..., 0])
 
 

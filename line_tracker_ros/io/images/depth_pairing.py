@@ -16,7 +16,7 @@ from line_tracker_ros.messages import nanoseconds_of
 from line_tracker_ros.settings import SpatialSettings
 from line_tracker_ros.spatial.camera import Camera
 
-_TRANSPORT = re.compile("/(compressed|compressedDepth)$")
+_TRANSPORT = re.compile("/(compressed|compressedDepth|zstd)$")
 _ALIGNED = re.compile(r"(.*?/?)[^/]*(?<!un)(?<!not_)aligned(?:_depth_to_([a-z0-9]+))?")
 """Gives the namespace of the camera, and the stream that the depth is aligned to."""
 _SDK_STREAM = re.compile(r"/sensor_\d+/Depth_\d+/")

@@ -12,6 +12,7 @@ from line_tracker_ros.image_limits import check_size
 from line_tracker_ros.io.images.compressed import NeededScale, decode_reduced
 from line_tracker_ros.io.images.tone_mapping import ToneMapper
 from line_tracker_ros.io.images.video_packets import VideoPicture, frame_pixels, is_video
+from line_tracker_ros.io.images.zstd_transport import without_zstd
 
 _COLOURS = {
     "mono": (1, cv2.COLOR_GRAY2BGR),
@@ -56,6 +57,7 @@ def decode_reduced_image(
         return as_bgr(frame_pixels(message.frame), tone), 1
     if is_video(message):
         raise FrameError("the message is video, so a PacketDecoder must decode it in its stream")
+    message = without_zstd(message)
     try:
         if hasattr(message, "format"):
             return _decode_compressed(message, needed, tone)

@@ -1,5 +1,6 @@
 """The nodes, parameters and remappings that follow from the launch arguments. Needs no ROS."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from line_tracker_ros.ros.launch.arguments import (
 from line_tracker_ros.ros.launch.scope import Scope, resolve_name
 from line_tracker_ros.settings.schema import Value
 
-_TRANSPORT = "/compressed"
+_TRANSPORT = re.compile("/(compressed|zstd|ffmpeg|foxglove)$")
 _DEFAULTS = {name: default for name, (default, _) in ARGUMENTS.items()}
 
 
@@ -92,7 +93,7 @@ def plan_merge(scope: Scope, cameras: list[CameraPlan]) -> MergePlan | None:
 def _plan_camera(scope: Scope, given: dict[str, str], config: Path) -> CameraPlan:
     values = _tracker_values(scope, given, config)
     image = given["image_topic"]
-    folder, slash, _ = image.removesuffix(_TRANSPORT).rpartition("/")
+    folder, slash, _ = _TRANSPORT.sub("", image).rpartition("/")
     topics = {"/tf": given["tf_topic"], "/tf_static": given["tf_static_topic"]}
     transforms = {name: topic for name, topic in topics.items() if name != topic}
     remappings = transforms | {

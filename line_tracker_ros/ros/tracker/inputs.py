@@ -15,6 +15,7 @@ from line_tracker_ros.io.images.compressed import NeededScale, picture_size
 from line_tracker_ros.io.images.depth_pairing import DepthPairing, base_topic, nearest_message
 from line_tracker_ros.io.images.encodings import decode_image
 from line_tracker_ros.io.images.tone_mapping import ToneMapper
+from line_tracker_ros.io.images.zstd_transport import is_zstd, zstd_fields
 from line_tracker_ros.messages import nanoseconds_of
 from line_tracker_ros.ros.images import decode_with
 from line_tracker_ros.ros.tracker import vision
@@ -55,12 +56,12 @@ def _depth_candidates(node: Any) -> list[tuple[str, str]]:
 
 def _size_of(image: Any) -> tuple[int, int] | None:
     """The size must not depend on whether the image is decoded, which a subscriber can change."""
-    if hasattr(image, "width"):
-        return (image.width, image.height) if image.width * image.height else None
     try:
-        return picture_size(image.data)
+        image = zstd_fields(image) if is_zstd(image) else image
+        size = (image.width, image.height) if hasattr(image, "width") else picture_size(image.data)
     except FrameError:
         return None
+    return size if all(size) else None
 
 
 class Inputs:
