@@ -21,6 +21,7 @@ from typing import Any
 from line_tracker_ros.cli.options import add_settings, bounded, files_read, report, settings_of
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.evaluation import speed
+from line_tracker_ros.evaluation.passers_by import passers_by
 from line_tracker_ros.evaluation.recording import has_images, record
 from line_tracker_ros.frames import Frame
 from line_tracker_ros.io.formats.calibration import read_camera
@@ -46,6 +47,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--crowd", action="store_true", help="time the tracker on 20, 200 and 2000 people")
     add("--node", action="store_true", help="time the ROS node over the bare pipeline")
     add("--soak", type=count, metavar="N", help="feed the ROS node N frames mixed with faults")
+    add("--passers-by", type=count, metavar="N", help="track N strangers, for memory and time")
     add_settings(parser)
 
 
@@ -64,6 +66,8 @@ def run(arguments: Namespace) -> int:
         figures = {
             n: speed.association_times(c, settings, ["ByteTrack"]) for n, c in crowds.items()
         }
+    elif arguments.passers_by:
+        figures = passers_by(settings, arguments.passers_by)
     elif arguments.detections or (sequences and not has_images(sequences[0])):
         figures = _association(sequences, settings)
     else:
