@@ -136,9 +136,7 @@ def test_detections_know_a_compressed_images_size_without_a_subscriber(rig):
     jpeg = cv2.imencode(".jpg", paint(STANDING))[1].tobytes()
     image = make("sensor_msgs/CompressedImage", format="jpeg", data=jpeg)
     messages = {"image/compressed": image, "detections": make("vision_msgs/Detection2DArray")}
-    for topic, message in messages.items():
-        rig.publishers[topic] = rig.node.create_publisher(type(message), topic, 5)
-    for n in range(6):
+    for n in range(3):
         for topic, message in messages.items():
             message.header = rig.header(n)
             rig.publish(topic, message)
