@@ -101,7 +101,7 @@ def _posed(rng: Generator, cutout: Image) -> tuple[Image, Floats]:
         return cv2.resize(rng.normal(0, deviations, (rows, columns, 2)).astype(np.float32), _SIZE)
 
     looseness, shift = rng.uniform((0.95, 0.97), (1.45, 1.18)), rng.normal(0, (0.042, 0.018))
-    places = cv2.transform(_GRID, np.column_stack([np.diag(looseness), shift]))
+    places: Array = cv2.transform(_GRID, np.column_stack([np.diag(looseness), shift]))
     places += sway((0.036, 0.007), 5, 3)
     if rng.random() < _BENT_SHARE:
         places[..., 0] *= rng.uniform(1, 1.6)
