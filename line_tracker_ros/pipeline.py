@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -12,6 +13,7 @@ from line_tracker_ros.detection import Detector, create_detector
 from line_tracker_ros.detection.blas import single_threaded
 from line_tracker_ros.detection.crops import MIN_IMAGE_SIDE, CropEncoder, load_encoder
 from line_tracker_ros.detection.labels import LabelFilter, check_spelling
+from line_tracker_ros.detection.models import model_for_part
 from line_tracker_ros.detection.view_change import ViewChange
 from line_tracker_ros.errors import FrameError, UserError
 from line_tracker_ros.frames import Frame, Result
@@ -58,7 +60,10 @@ class Pipeline:
         """Whether every frame must bring both an image and detections."""
         self.detector: Detector | None = None
         if load_model or self.uses_public_detections:
-            self.detector = create_detector(self._settings, tracker.needs | cues)
+            model = model_for_part(self._settings.model, tracker.trained_for)
+            self.detector = create_detector(
+                replace(self._settings, model=model), tracker.needs | cues
+            )
         self._cues = cues
         self.check(tracker)
         self._crop_encoder = CropEncoder(load_encoder(self._settings))

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from line_tracker_ros.aliases import OLD_FLAGS
 from line_tracker_ros.cli.options import add_photos, report
-from line_tracker_ros.detection.models import find_model
+from line_tracker_ros.detection.models import HEATMAP_MODEL, find_model
 from line_tracker_ros.errors import UserError, require
 from line_tracker_ros.io.outputs import check_outputs
 
@@ -47,7 +47,9 @@ def run(arguments: Namespace) -> None:
         raise UserError(f"the checkpoint {checkpoint} does not exist")
     if out.suffix != ".onnx":
         raise UserError(f"the output {out} must end in .onnx")
-    member = find_model(arguments.ensemble_with).checkpoint if arguments.ensemble_with else None
+    # An ensemble needs heatmap heads, which the model of this name had when it was first released.
+    name = HEATMAP_MODEL if arguments.ensemble_with == "linenet-fast" else arguments.ensemble_with
+    member = find_model(name).checkpoint if name else None
     if arguments.ensemble_with and member is None:
         raise UserError(f"the model {arguments.ensemble_with} has no .safetensors beside it")
     check_outputs([out, out.with_suffix(".safetensors")], [checkpoint, member or checkpoint])

@@ -75,7 +75,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add(
         "--paste",
-        "the share of tiles in which a lying person or a decoy is pasted into a photo of nobody",
+        "the share of tiles that show a lying or bent person, or a decoy, pasted into an empty photo",
+        type=bounded(float, 0, 1),
+        metavar="SHARE",
+    )
+    add(
+        "--windows",
+        "the share of crops that are rows of narrow tiles, as in the detector's closer look",
         type=bounded(float, 0, 1),
         metavar="SHARE",
     )

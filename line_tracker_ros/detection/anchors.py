@@ -19,3 +19,14 @@ def anchors_of(width: int, height: int) -> Floats:
     anchors = np.concatenate(levels).astype(np.float32)
     anchors.flags.writeable = False
     return anchors
+
+
+def score_map(scores: Floats, shape: tuple[int, ...]) -> Floats:
+    """Return the highest score of the anchors over each finest cell of an image of this shape."""
+    result, first = np.zeros((shape[0] // STRIDES[0], shape[1] // STRIDES[0]), np.float32), 0
+    for stride in STRIDES:
+        rows, columns, scale = shape[0] // stride, shape[1] // stride, stride // STRIDES[0]
+        level = scores[first : first + rows * columns].reshape(rows, columns)
+        np.maximum(result, level.repeat(scale, 0).repeat(scale, 1), out=result)
+        first += rows * columns
+    return result

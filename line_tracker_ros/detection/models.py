@@ -1,5 +1,6 @@
 """Finding a model's files, and telling what kind of model they hold. No file's code is run."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,7 +15,10 @@ from line_tracker_ros.detection.layouts.signature import Signature
 from line_tracker_ros.errors import UserError, require, unknown_name
 from line_tracker_ros.model_info import KEY, OWN_FAMILIES, WEIGHTS_KEY, ModelInfo
 
+_log = logging.getLogger(__name__)
 SHIPPED = Path(__file__).parents[1] / "models"
+HEATMAP_MODEL = "linenet-heatmap"
+"""The network that was first released under the name `linenet-fast`."""
 _CHECKPOINTS = (".safetensors", ".pth", ".pt")
 _MAX_BYTES = 2**31 - 1
 _INTEGER_OPERATORS = ("ConvInteger", "MatMulInteger", "DynamicQuantizeLinear")
@@ -82,6 +86,17 @@ def find_model(name: str) -> Model:
     if path.suffix.lower() != ".onnx":
         raise UserError(f"the model {path} is none of .onnx, {', '.join(_CHECKPOINTS)}")
     return _read_onnx(path)
+
+
+def model_for_part(name: str, fingerprint: str | None) -> str:
+    """Return `name`, or `HEATMAP_MODEL` for a learned part that was trained on it by its old name."""
+    renamed = name == "linenet-fast" and fingerprint is not None
+    if renamed and fingerprint == find_model(HEATMAP_MODEL).info.fingerprint():
+        _log.warning(
+            "using %s, which is the linenet-fast that this GRNet was made for", HEATMAP_MODEL
+        )
+        return HEATMAP_MODEL
+    return name
 
 
 def _read_onnx(path: Path) -> Model:

@@ -13,7 +13,7 @@ from line_tracker_ros.detection.input_sizes import least_stretched_size
 from line_tracker_ros.detection.linenet import LineNetDetector, network_inputs
 from line_tracker_ros.detection.models import Model
 from line_tracker_ros.detection.pyramid_decoding import decode_pyramid
-from line_tracker_ros.detection.view_fusion import fuse
+from line_tracker_ros.detection.view_fusion import discounted, fuse
 from line_tracker_ros.detection.windows import back_to_image, draw, inner_regions
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.cues import Cue
@@ -97,6 +97,7 @@ class TwoPassDetector(LineNetDetector):
                 size,
             )
         self._previous = found.take(found.scores >= _MIN_REMEMBERED)
+        found = discounted(found.take(found.scores >= self.settings.min_score), zoom)
         found = found.take(found.scores >= self.settings.min_score)
         found.tops = found.tops if self.settings.use_tops else None
         if self._map_detector:

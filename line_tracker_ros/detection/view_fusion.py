@@ -6,13 +6,17 @@ from line_tracker_ros.arrays import Floats, Ints
 from line_tracker_ros.detection.peaks import suppress_overlaps
 from line_tracker_ros.detection.pyramid_decoding import tops_along
 from line_tracker_ros.tracking.data import Detections
-from line_tracker_ros.tracking.geometry import boxes_between, corners_of, iou_matrix
+from line_tracker_ros.tracking.geometry import boxes_between, corners_of, iou_matrix, overlap_matrix
 
 _SAME_PERSON_IOU = 0.55
 _EXACT_LENGTH = 90.0
 """Network pixels. A view's weight for a box grows with the square of the body's length to this."""
 _VISIBLE_LENGTHS = (8.0, 30.0)
 """Network pixels. A view's weight for a score grows from nothing to full between these."""
+_SMALL_LENGTHS, _SMALL_POWERS = (24.0, 80.0), (1.9, 1.0)
+"""Pixels of the coarse pass, and the powers to which the score of such a body is raised."""
+_MAX_COVERED = 0.7
+"""The share of a box that a better one may cover, times that one's score."""
 
 
 def fuse(
@@ -52,3 +56,17 @@ def fuse(
         axes = np.nan_to_num(found.axes())
         fused.tops = tops_along(boxes, (votes[..., None] * axes[members]).sum(axis=1))
     return fused.take((-scores).argsort(kind="stable"))
+
+
+def discounted(found: Detections, zoom: float) -> Detections:
+    """Return the detections, best first, with lower scores for small ones and for covered ones.
+
+    The scores are calibrated on single views. Windows are put on whatever looks most like a person,
+    so they overrate small clutter and parts of people. A power leaves a sure score nearly as it is.
+    """
+    corners, scores = corners_of(found.boxes), found.scores
+    covered = overlap_matrix(corners, corners) * ((scores > scores[:, None]) * scores)
+    powers = np.interp(found.boxes[:, 2:].max(axis=1) * zoom, _SMALL_LENGTHS, _SMALL_POWERS)
+    powers += covered.max(axis=1, initial=0) > _MAX_COVERED * found.boxes[:, 2] * found.boxes[:, 3]
+    scores = scores**powers
+    return found.replace(scores=scores).take((-scores).argsort(kind="stable"))

@@ -18,7 +18,9 @@ def with_member(network: LineNet, member: LineNet | None) -> LineNet:
     fields = None
     if member:
         if {network.architecture.head, member.architecture.head} != {"heatmap"}:
-            raise UserError("both networks of an ensemble need heatmap heads")
+            raise UserError(
+                "both networks of an ensemble need heatmap heads, as from --init linenet-heatmap"
+            )
         if member.stride != network.stride:
             raise UserError(f"the member has stride {member.stride}, and not {network.stride}")
         fields = asdict(replace(member.architecture, embeddings=False, extra_heads={}))

@@ -75,7 +75,7 @@ class Settings:
     model: str = setting(
         "linenet-fast",
         "The detector: a shipped model's name, a file, or `hf:OWNER/NAME` from the Hugging Face"
-        " hub. `linenet-accurate` finds more people than `linenet-fast`, and is much slower.",
+        " hub. `linenet-heatmap` and `linenet-accurate` are slower, and are not made for rooms.",
         live=False,
     )
     backend: str = setting(

@@ -79,6 +79,11 @@ class Tracker(ABC):
         """What it also uses, where a frame has it."""
         return frozenset()
 
+    @property
+    def trained_for(self) -> str | None:
+        """The fingerprint of the model that the user's own learned part was trained on, if any."""
+        return None
+
     def check_model(self, fingerprint: str) -> None:  # noqa: B027
         """Raise if its own weights were not made for the model with this fingerprint."""
 

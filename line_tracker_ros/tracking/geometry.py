@@ -55,13 +55,19 @@ def ious(first: Floats, second: Floats) -> Floats:
     return shared / (first[:, 2] * first[:, 3] + second[:, 2] * second[:, 3] - shared)
 
 
+def overlap_matrix(first: Floats, second: Floats) -> Floats:
+    """Return the area that every row of `first` shares with every row of `second`, as corners."""
+    (left, top, right, bottom), others = first.T[:, :, None], np.ascontiguousarray(second.T)
+    shared: Floats = np.maximum(np.minimum(right, others[2]) - np.maximum(left, others[0]), 0)
+    shared *= np.maximum(np.minimum(bottom, others[3]) - np.maximum(top, others[1]), 0)
+    return shared
+
+
 def iou_matrix(first: Floats, second: Floats) -> Floats:
     """Return the IoU of every row of `first` with every row of `second`. Both hold corners."""
-    (left, top, right, bottom), others = first.T[:, :, None], np.ascontiguousarray(second.T)
-    shared = np.maximum(np.minimum(right, others[2]) - np.maximum(left, others[0]), 0)
-    shared *= np.maximum(np.minimum(bottom, others[3]) - np.maximum(top, others[1]), 0)
-    areas = (right - left) * (bottom - top) + (others[2] - others[0]) * (others[3] - others[1])
-    result: Floats = shared / (areas - shared + 1e-9)
+    areas = [(c[:, 2] - c[:, 0]) * (c[:, 3] - c[:, 1]) for c in (first, second)]
+    shared = overlap_matrix(first, second)
+    result: Floats = shared / (areas[0][:, None] + areas[1] - shared + 1e-9)
     return result
 
 

@@ -34,7 +34,7 @@ from line_tracker_ros.training.losses.common import Step
 from line_tracker_ros.training.losses.heatmap import heatmap_losses
 from line_tracker_ros.training.losses.pyramid import pyramid_losses
 from line_tracker_ros.training.motion import displacement_errors
-from line_tracker_ros.training.optimiser import Optimiser
+from line_tracker_ros.training.optimiser import TRACKER_HEADS, Optimiser
 from line_tracker_ros.training.precision import MixedPrecision
 from line_tracker_ros.training.recipe import Recipe
 from line_tracker_ros.training.run_log import RunLog
@@ -74,7 +74,7 @@ class Run:
         self.recipe, self._context = recipe, context
         self.checkpoint = recipe.out / "checkpoint.safetensors"
         self._mosaics = MosaicSampler(
-            photos, recipe.crop, recipe.square_stretch, recipe.rotate, recipe.paste
+            photos, recipe.crop, recipe.square_stretch, recipe.rotate, recipe.paste, recipe.windows
         )
         torch.manual_seed(recipe.seed)
         state: dict[str, Tensor] = {}
@@ -102,7 +102,7 @@ class Run:
         if recipe.frozen:
             backbone.requires_grad_(False)
             for name, module in self._network.named_children():
-                module.train(name == "embeddings")
+                module.train(name in TRACKER_HEADS)
         self._cache = None
         if isinstance(backbone, ResNet50):
             backbone.eval().requires_grad_(False)

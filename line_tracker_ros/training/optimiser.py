@@ -14,6 +14,8 @@ _NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
 _ADAM_SHARE = 0.25
 _BACKBONE_SHARE = 0.25
 _HEADS_ONLY_SHARE = 0.05
+TRACKER_HEADS = ("embeddings", "memory_head", "motion_head")
+"""The modules that only the papers' trackers read."""
 
 
 def orthogonalise(matrix: Tensor) -> Tensor:
@@ -41,7 +43,7 @@ class Optimiser:
     """Updates a network. Filters before a normalisation keep length 1, so the rate is an angle.
 
     Without `muon` it is plain Adam, as in the paper. The backbone learns more slowly than the
-    rest; if `heads_only`, all but the identity heads learn more slowly still.
+    rest; if `heads_only`, all but the `TRACKER_HEADS` learn more slowly still.
     """
 
     def __init__(self, network: nn.Module, *, muon: bool = True, heads_only: bool = False) -> None:
@@ -73,9 +75,9 @@ class Optimiser:
         self._adam = torch.optim.AdamW(groups, betas=(0.9, 0.99), weight_decay=0.0)
 
     def _is_slow(self, name: str) -> bool:
-        return (
-            not name.startswith("embeddings") if self._heads_only else name.startswith("backbone")
-        )
+        if self._heads_only:
+            return not name.startswith(TRACKER_HEADS)
+        return name.startswith("backbone")
 
     @torch.no_grad()
     def step(self, rate: float, scaler: torch.amp.GradScaler) -> None:

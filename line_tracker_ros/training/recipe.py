@@ -5,14 +5,17 @@ from pathlib import Path
 from typing import Any
 
 _WARM_UP_STEPS = 60
+_POSTURES_AND_WINDOWS = {"rotate": 0.17, "paste": 0.2, "windows": 0.25}
 PRESETS: dict[str, dict[str, Any]] = {
     "fast": {},
     "accurate": {"backbone": "detr50", "steps": 2400, "batch": 16, "replay": 4000},
-    "pyramid": {"head": "pyramid", "rotate": 0.17, "paste": 0.2, "vary_shape": True}
+    "pyramid": {"head": "pyramid", "vary_shape": True}
+    | _POSTURES_AND_WINDOWS
     | {"steps": 24_000, "batch": 16, "rate": 0.005, "motion_every": 32},
-    "fine-tune": {"init": "linenet-fast", "steps": 1000, "rate": 0.003},
+    "fine-tune": {"init": "linenet-fast", "steps": 1000, "rate": 0.003} | _POSTURES_AND_WINDOWS,
     "identities": {"init": "linenet-fast", "identities": True, "frozen": True}
-    | {"steps": 900, "batch": 4, "rate": 0.01},
+    | _POSTURES_AND_WINDOWS
+    | {"steps": 900, "batch": 4, "rate": 0.01, "motion_every": 1},
     "reid": {"part": "reid", "steps": 1600, "batch": 16, "rate": 0.004},
     "grnet": {"part": "grnet", "init": "linenet-fast", "steps": 2500, "batch": 12, "rate": 0.002},
     "verifier": {"part": "verifier", "steps": 1000, "batch": 48, "rate": 0.01},
@@ -55,7 +58,7 @@ class Recipe:
     rotate: float = 0.0
     """The share of tiles that are rotated, to show people who lean and lie."""
     paste: float = 0.0
-    """The share of tiles in which a lying person is pasted into a photo of nobody."""
+    """The share of tiles in which a lying or bent person is pasted into a photo of nobody."""
     motion_every: int = 4
     """On a CPU, the displacement head trains on one step in this many."""
     rate: float = 0.008
@@ -69,6 +72,8 @@ class Recipe:
     validate_every: int = 1000
     seed: int = 0
     device: str = "auto"
+    windows: float = 0.0
+    """The share of crops that are rows of narrow tiles, as in the detector's closer look."""
 
     def rate_at(self, step: int) -> float:
         """Return the learning rate: a warm-up, then one drop or a linear decay in the last 60%."""

@@ -5,7 +5,7 @@ import pytest
 
 from line_tracker_ros.detection.closer_look import CloserLook
 from line_tracker_ros.detection.input_sizes import least_stretched_size
-from line_tracker_ros.detection.view_fusion import fuse
+from line_tracker_ros.detection.view_fusion import discounted, fuse
 from line_tracker_ros.detection.windows import (
     Target,
     back_to_image,
@@ -132,6 +132,13 @@ def test_a_view_refutes_only_what_it_shows():
 def test_the_coarse_pass_refutes_a_large_find_and_not_one_too_small_for_it():
     found = fused([[100, 100, 8, 20], [130, 100, 40, 100]], [0.9, 0.9], [1, 1])
     assert found.scores == pytest.approx([0.84, 0.45], abs=0.01)
+
+
+def test_a_small_box_and_a_part_of_a_person_are_discounted_and_a_large_one_is_not():
+    whole, part, small = [100, 20, 150, 400], [120, 30, 100, 220], [400, 50, 20, 50]
+    found = discounted(people([part, small, whole], [0.6, 0.8, 0.9]), ZOOM)
+    assert found.boxes.tolist() == [whole, small, part]
+    assert found.scores == pytest.approx([0.9, 0.8**1.9, 0.36])
 
 
 @pytest.mark.parametrize("aspect", [4 / 3, 16 / 9, 16 / 10, 1, 3 / 4, 9 / 16, 3.3])

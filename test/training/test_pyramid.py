@@ -105,7 +105,7 @@ def test_a_short_run_learns_new_people_and_the_export_tracks_them(cli, tmp_path,
     monkeypatch.setattr(loop, "_PRUNING_CROPS", 16)
     footage = write_sequence(tmp_path / "walk", frames=8, images=True)
     run, model = tmp_path / "run", tmp_path / "mine.onnx"
-    start = ["--preset", "pyramid", "--init", "linenet-fast", "--rotate", 0, "--rate", 0.02]
+    start = ["--preset", "pyramid", "--init", "linenet-heatmap", "--rotate", 0, "--rate", 0.02]
     short = ["--steps", 80, "--crop", 128, "--batch", 4, "--save-every", 20]
     assert cli("train", footage, *start, *short, "--val-labels", footage, "--out", run)[0] == 0
     log = read_jsonl(run / "log.jsonl")

@@ -9,9 +9,10 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from line_tracker_ros.arrays import Array, Floats, Image
+from line_tracker_ros.detection.anchors import score_map
 from line_tracker_ros.detection.backends import Runner
 from line_tracker_ros.detection.linenet import network_inputs
-from line_tracker_ros.detection.models import find_model
+from line_tracker_ros.detection.models import find_model, model_for_part
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.settings import DetectorSettings
 from line_tracker_ros.tracking.feature_maps import FeatureMap
@@ -41,11 +42,13 @@ _CACHE_SIZE = 4000
 class GrnetTrainer(PartTrainer[Grnet]):
     """Trains GRNet. Each step runs the model on one new crop, and reuses earlier steps' maps."""
 
-    BASELINE = "unchanged box, centre heatmap, colour histograms"
+    BASELINE = "unchanged box, detection score, colour histograms"
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)
-        self._model = find_model(recipe.init or "")
+        resumed = recipe.out / f"{Grnet.NAME}.npz"
+        trained_for = Grnet.load(resumed).notes.get("model") if resumed.exists() else None
+        self._model = find_model(model_for_part(recipe.init or "", trained_for))
         if self._model.info.family != "linenet" or "features" not in self._model.info.heads:
             raise UserError(f"{recipe.init} has no embeddings; train it with --preset identities")
         photos, held_out = self._photos()
@@ -69,6 +72,10 @@ class GrnetTrainer(PartTrainer[Grnet]):
     def _maps(self, image: Image, *names: str) -> list[FeatureMap]:
         stride = self._model.info.stride
         heads = self._runner.run(network_inputs(image, stride))
+        if "center" in names and "center" not in heads:
+            heads = heads | {
+                "center": score_map(heads["scores"][0, 0], image.shape[:2])[None, None]
+            }
         return [FeatureMap(heads[name][0], np.full(2, stride)) for name in names]
 
     def _crop(

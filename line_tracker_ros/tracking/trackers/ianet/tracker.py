@@ -79,6 +79,11 @@ class IaNet(ReidAssisted[_Tracklets]):
     def _cure(self) -> str:
         return f"train it by line-tracker train --preset grnet --init {self.settings.model}"
 
+    @property
+    def trained_for(self) -> str | None:
+        """That of `ianet.grnet_file`."""
+        return self.grnet.notes.get("model") if self.settings.ianet.grnet_file else None
+
     def check_model(self, fingerprint: str) -> None:
         """GRNet makes no sense of another model's features."""
         if self.grnet.notes.get("model") != fingerprint:
