@@ -239,12 +239,6 @@ class ReturnConstants:
     view_margin: float = _constant(
         0.85, "And below this share of the matching view's distance to anyone else.", (0, 100)
     )
-    bent_aspect: float = _constant(
-        0.55,
-        "A whole box with a larger width over height shows someone bent or lying. While a new"
-        " track's does, `reid.settle_time` does not run.",
-        (0, 1000),
-    )
     place_weight: float = _constant(
         1.0, "In the same place of a fixed frame, a distance is divided by 1 plus this.", _WEIGHT
     )

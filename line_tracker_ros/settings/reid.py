@@ -62,3 +62,8 @@ class ReidSettings:
         (0, 60),
         "s",
     )
+    wait_for_upright: bool = setting(
+        False,
+        "Start `settle_time` only once someone who appeared bent or lying is upright. Turn it on to"
+        " give them their ID back too; their ID can then change up to 3 s after they appear.",
+    )

@@ -206,7 +206,7 @@ class Identities:
         """Someone who appears bent or lying can seldom be recognised before they are upright."""
         person.near = is_near(box, step.image_size)
         always = not person.box or person.bent_until == person.last_seen
-        if always and is_bent(box, step.image_size, self._settings.fitted.returns.bent_aspect):
+        if self._settings.reid.wait_for_upright and always and is_bent(box, step.image_size):
             person.bent_until = self._now
 
     def _follow_missing(

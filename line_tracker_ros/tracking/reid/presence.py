@@ -11,6 +11,8 @@ _EDGE = 0.03
 """Body heights. A box this near to the image's side is cut by it."""
 _NARROW = 0.33
 """Width over height. A cut box that is narrower shows only a part of the body."""
+_BENT = 0.55
+"""Width over height. A whole box that is broader shows someone bent or lying."""
 _NEAR = 1 / 3
 """The share of the image's height above which a box is large."""
 _COVERED = 0.2
@@ -31,10 +33,10 @@ def is_near(box: list[float], size: tuple[int, int] | None) -> bool:
     return size is not None and box[3] > max(_NEAR * size[1], box[2])
 
 
-def is_bent(box: list[float], size: tuple[int, int] | None, aspect: float) -> bool:
-    """Return whether a box is broader than `aspect`, and has its whole height in the image."""
+def is_bent(box: list[float], size: tuple[int, int] | None) -> bool:
+    """Return whether a box has its whole height in the image, and shows someone bent or lying."""
     cut = size is not None and min(box[1], size[1] - box[1] - box[3]) < _EDGE * box[3]
-    return box[2] > aspect * box[3] and not cut
+    return box[2] > _BENT * box[3] and not cut
 
 
 def follow_missing(person: Person, others: Floats | None, step: Step) -> None:

@@ -115,12 +115,12 @@ def shaped(frames, width, height):
     return [found.replace(boxes=np.array([[200.0, 100, width, height]])) for found in frames]
 
 
-@pytest.mark.parametrize(("aspect", "expected"), [(0.55, 1), (100, 2)])
-def test_who_returns_bent_over_gets_their_id_once_they_are_upright(aspect, expected):
+@pytest.mark.parametrize(("wait", "expected"), [(True, 1), (False, 2)])
+def test_who_returns_bent_over_can_get_their_id_once_they_are_upright(wait, expected):
     rising = [shaped(visit(A, frames=1), 80 - 8 * n, 100 + 5 * n)[0] for n in range(5)]
     frames = visit(A, x=598) + gap() + shaped(visit(like(A, 0.75), frames=14), 80, 100)
     frames += rising + shaped(visit(A), 45, 120)
-    rows = follow(tracker_of(fitted__returns__bent_aspect=aspect), frames)
+    rows = follow(tracker_of(reid__wait_for_upright=wait), frames)
     assert (rows[65], rows[-1]) == ([2], [expected])
 
 
