@@ -5,10 +5,12 @@ import json
 import tempfile
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import onnx
 import torch
+from torch.nn import functional
 
 from line_tracker_ros.arrays import Array
 from line_tracker_ros.detection.hub import say
@@ -26,6 +28,7 @@ _TOLERANCE = 5e-3
 _AGREEING_SHARE = 0.9
 """Of the queries. Some models choose theirs by score, where rounding can break a tie."""
 _TRIED_SIZES = ((640, 360), (480, 640))
+_TORCH_INTERPOLATE = functional.interpolate
 
 
 class _Network(torch.nn.Module):
@@ -66,9 +69,30 @@ def _load(folder: Path) -> tuple[_Network, dict[str, str]]:
     return _Network(model).eval(), metadata
 
 
+def _interpolate(*arguments: Any, **options: Any) -> torch.Tensor:
+    """Make a resize with antialiasing a constant, since this opset has no such operator.
+
+    RF-DETR applies it to its position embeddings. `_check` fails where the result must vary.
+    """
+    resized: torch.Tensor = _TORCH_INTERPOLATE(*arguments, **options)
+    return torch.from_numpy(resized.detach().numpy()) if options.get("antialias") else resized
+
+
+def _linspace(start: Any, end: Any, steps: Any, **options: Any) -> torch.Tensor:
+    """torch's own is exported in float64, in which ONNX Runtime cannot sample a grid."""
+    places = torch.arange(steps).float()
+    first, last = (places[:1] * 0 + value for value in (start, end))
+    values: torch.Tensor = first + (last - first) * places / places[-1:].clamp(min=1)
+    return values.to(options.get("dtype") or torch.float32)
+
+
 def _export(network: _Network, size: tuple[int, int], *, free: bool) -> onnx.ModelProto:
     data = io.BytesIO()
-    with torch.no_grad():
+    with (
+        torch.no_grad(),
+        mock.patch.object(functional, "interpolate", _interpolate),
+        mock.patch.object(torch, "linspace", _linspace),
+    ):
         torch.onnx.export(
             network,
             (torch.zeros(1, 3, size[1], size[0]),),
