@@ -205,7 +205,7 @@ class Identities:
     def _note_posture(self, person: Person, box: list[float], step: Step) -> None:
         """Someone who appears bent or lying can seldom be recognised before they are upright."""
         person.near = is_near(box, step.image_size)
-        always = not person.box or person.bent_until == person.last_seen
+        always = self._now - person.first_seen < _BRIEF_GAP or person.bent_until == person.last_seen
         if self._settings.reid.wait_for_upright and always and is_bent(box, step.image_size):
             person.bent_until = self._now
 
