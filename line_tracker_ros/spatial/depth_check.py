@@ -100,7 +100,7 @@ class DepthCheck:
         elif small:
             self._short_frames += 1
             if self._short_frames >= _WARN_AFTER and not self._doubt:
-                self._doubt = f"doubting the depth: {verdict}; unless they are children, {_UNITS}"
+                self._doubt = f"doubting the depth: {verdict}, as only small children are; {_UNITS}"
 
 
 def _floor(pose: Floats | None, settings: SpatialSettings) -> Floats | None:
