@@ -75,7 +75,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add(
         "--paste",
-        "the share of tiles that show a lying or bent person, or a decoy, pasted into an empty photo",
+        "the share of tiles with a lying or bent person, or a decoy, pasted into an empty photo",
         type=bounded(float, 0, 1),
         metavar="SHARE",
     )

@@ -19,6 +19,8 @@ from line_tracker_ros.tracking.data import Detections
 
 MAX_PER_FRAME = 1000
 """A frame keeps at most this many detections, those with the highest scores."""
+_MIN_PYRAMID_SCALE = 0.6
+"""These models' input is small already. A smaller one saves little time and finds few people."""
 
 
 class Detector(ABC):
@@ -95,11 +97,17 @@ class Detector(ABC):
         return min(width / size[0], height / size[1])
 
     def _input_size(self, size: tuple[int, int]) -> tuple[int, int]:
-        width, height = self.model.info.input_size
         if not self.model.info.free_size:
-            return width, height
+            return self.model.info.input_size
         choose = least_stretched_size if self.model.info.head == "pyramid" else nearest_size
-        return choose(width * height * self.settings.input_scale**2, size[0] / size[1])
+        return choose(self._pixels(), size[0] / size[1])
+
+    def _pixels(self) -> float:
+        """Return about how many pixels a network of free size gets."""
+        (width, height), scale = self.model.info.input_size, self.settings.input_scale
+        if self.model.info.head == "pyramid":
+            scale = max(scale, _MIN_PYRAMID_SCALE)
+        return width * height * scale**2
 
     def _size_range(self) -> SizeRange | None:
         """Return the bounds of `input_size`, so that one TensorRT engine serves every image."""

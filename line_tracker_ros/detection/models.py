@@ -89,7 +89,7 @@ def find_model(name: str) -> Model:
 
 
 def model_for_part(name: str, fingerprint: str | None) -> str:
-    """Return `name`, or `HEATMAP_MODEL` for a learned part that was trained on it by its old name."""
+    """Return `name`, or `HEATMAP_MODEL` for a part that was trained on it by its old name."""
     renamed = name == "linenet-fast" and fingerprint is not None
     if renamed and fingerprint == find_model(HEATMAP_MODEL).info.fingerprint():
         _log.warning(

@@ -46,9 +46,8 @@ class TwoPassDetector(LineNetDetector):
     ) -> None:
         super().__init__(model, settings, cues)
         width, height = model.info.input_size
-        pixels = width * height * self.settings.input_scale**2
         self._canvas_runners = {
-            least_stretched_size(share * pixels, aspect): Runner(
+            least_stretched_size(share * self._pixels(), aspect): Runner(
                 model, settings.backend, self.settings, self._skipped_outputs(), self._size_range()
             )
             for share, aspect in _CANVASES

@@ -16,7 +16,7 @@ from line_tracker_ros.startup import start_pipeline
 from line_tracker_ros.tracking import Detections
 
 TOLERANCES = {"float": 2e-3, "half": 0.02, "int8": 0.1}
-_LEAST_SIZE = {"center": 0.05, "top": 0.05}
+_LEAST_SIZE = {"center": 0.05, "top": 0.05, "scores": 0.05}
 """For the other heads it is 1: a cell, beside which a small offset's error does not matter."""
 _RUNS = 5
 _SIZE = (640, 384)

@@ -72,7 +72,7 @@ class DetectorSettings:
     input_scale: float = setting(
         1.0,
         "Scales the width and height of the network's input. Raise it to find smaller people;"
-        " lower it to run faster.",
+        " lower it to run faster. `linenet-fast` goes no lower than 0.6.",
         (0.2, 4),
         live=False,
     )

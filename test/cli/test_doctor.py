@@ -22,10 +22,12 @@ def test_doctor_opens_the_same_session_as_the_node(cli, monkeypatch, tmp_path, t
     monkeypatch.setattr(openvino, "open_session", spy)
     values = {"tracker": tracker, "backend": "openvino", "detector.input_scale": 0.3}
     start_pipeline(Settings().with_values(values | {"detector.threads": 1}))
+    by_node = list(opened)
     (tmp_path / "p.yaml").write_text("/**: {ros__parameters: {detector: {threads: 1}}}")
     assignments = [f"--set={name}={value}" for name, value in values.items()]
     cli("doctor", "--params", tmp_path / "p.yaml", *assignments)
-    assert opened[1] == opened[0]
+    assert by_node
+    assert opened[len(by_node) : 2 * len(by_node)] == by_node
 
 
 def test_a_fault_with_only_the_nodes_outputs_fails_doctor(cli, monkeypatch):

@@ -32,7 +32,7 @@ def outputs(backend, precision, **values):
     )
     chosen.detect(street(0))
     chosen.detect(street(3), np.array([[240.0, 140, 30, 85]]))
-    return chosen.runner.last_outputs
+    return chosen.runners[-1].last_outputs
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +70,7 @@ def test_a_back_end_asked_for_by_name_is_an_error_when_absent_and_only_auto_fall
 
 def test_the_shipped_model_describes_itself_and_takes_new_heads():
     info = find_model("linenet-fast").info
-    assert (info.family, info.input_size, info.labels) == ("linenet", (640, 384), ("person",))
+    assert (info.family, info.input_size, info.labels) == ("linenet", (288, 160), ("person",))
     assert {"data", "terms", "crops", "AP50"} <= set(info.training)
     network = load_weights(SHIPPED / "linenet-fast.onnx", {"age": 8})[0].eval()
     heads = network(torch.zeros(1, 3, 32, 32), torch.zeros(1, 16, 4, 4), torch.zeros(1, 1, 4, 4))

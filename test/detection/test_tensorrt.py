@@ -206,7 +206,8 @@ def test_one_engine_serves_doctor_the_start_and_frames_of_any_shape(gpu, cli):
         found, expected = (each.detector.runner.last_outputs for each in (pipeline, reference))
         assert relative_error(found, expected) < 1e-5
     (build,) = record.builds
-    assert len(record.driver.memory) == len(build.model.graph.input) + len(build.model.graph.output)
+    buffers = len(build.model.graph.input) + len(build.model.graph.output)
+    assert len(record.driver.memory) == buffers * len(pipeline.detector.runners)
     # TensorRT requires the graph to be valid at each corner of the profile.
     kinds = {v.name: v.type.tensor_type.elem_type for v in build.model.graph.input}
     for corner in range(3 if build.profile else 0):

@@ -40,7 +40,7 @@ def test_export_builds_a_second_network_in(cli, refused, tmp_path, blob_model):
     assert "has no .safetensors beside it" in refused(*export, blob_model)
     assert cli(*export, "linenet-fast")[0] == 0
     member = load_weights(tmp_path / "pair.safetensors")[0].ensemble_member
-    fast = load_weights(find_model("linenet-fast").checkpoint)[0]
+    fast = load_weights(find_model("linenet-heatmap").checkpoint)[0]
     torch.testing.assert_close(member.neck.state_dict(), fast.neck.state_dict())
 
 

@@ -21,7 +21,7 @@ from line_tracker_ros.settings import TRACKERS, Settings
 from line_tracker_ros.spatial.camera import Camera
 from line_tracker_ros.tracking import Detections, create_tracker
 from line_tracker_ros.tracking.cues import Cue
-from line_tracker_ros.tracking.geometry import ious
+from line_tracker_ros.tracking.geometry import corners_of, iou_matrix, ious
 
 
 @pytest.fixture(scope="module")
@@ -84,11 +84,38 @@ def test_ianet_reactivates_within_20_frames(pan, gap, same):
 def test_the_heatmap_cannot_make_a_detection_sure_by_itself():
     """False key tracks lie all over the picture. Fed back, none is more than nudged."""
     planted = np.array([[x, y, 30.0, 85] for x in range(0, 620, 45) for y in range(0, 320, 95)])
-    detector = create_detector(cues=())
+    detector = create_detector(Settings(model="linenet-heatmap"), cues=())
     alone, fed = detector.detect(street(0)), detector.detect(street(0), planted)
     sure = fed.take(fed.scores > 0.5)
     own = np.abs(sure.boxes[:, None] - alone.boxes).sum(axis=2).argmin(axis=1)
     assert 0 < np.abs(sure.scores - alone.scores[own]).max() < 0.15
+
+
+def test_false_key_tracks_get_a_closer_look_and_no_sure_detection():
+    planted = np.array([[x, 290, 30.0, 85] for x in range(380, 620, 45)])
+    detector = create_detector(cues=())
+    for _ in range(3):
+        found = detector.detect(street(0), planted)
+    sure = corners_of(found.boxes[found.scores > 0.5])
+    assert len(sure) >= 2
+    assert iou_matrix(sure, corners_of(planted)).max() < 0.3
+
+
+def test_a_newcomer_60_pixels_tall_is_published_within_a_third_of_a_second():
+    scene, pipeline = np.full((384, 640, 3), 120, np.uint8), Pipeline()
+    for n in range(5):
+        assert not len(pipeline.process(scene, n / 30).tracks)
+    scene[60:329, 100:548] = cv2.resize(street(0), (448, 269), interpolation=cv2.INTER_AREA)
+    tracks = [pipeline.process(scene, n / 30).tracks for n in range(5, 15)][-1]
+    assert len(tracks)
+    assert tracks.boxes[:, 3].min() < 68
+
+
+def test_a_grnet_made_for_the_first_linenet_fast_still_gets_that_network(caplog):
+    file = str(SHIPPED / "linenet-heatmap.grnet.npz")
+    pipeline = Pipeline(Settings(tracker="ianet").with_values({"ianet.grnet_file": file}))
+    assert len([pipeline.process(street(n), n / 10) for n in range(3)][-1].tracks) >= 2
+    assert "using linenet-heatmap" in caplog.text
 
 
 def test_a_false_track_dies_though_it_is_fed_back():
@@ -103,7 +130,7 @@ def test_a_false_track_dies_though_it_is_fed_back():
 def test_a_detector_computes_only_the_heads_that_are_read():
     lean, full = create_detector(cues=()), create_detector()
     assert lean.detect(street(0)).boxes == pytest.approx(full.detect(street(0)).boxes)
-    assert set(lean.runner.last_outputs) == {"center", "top", "center_offset", "size", "top_offset"}
+    assert set(lean.runner.last_outputs) == {"scores", "sides", "axes", "top", "top_offset"}
 
 
 def test_a_tracker_says_at_the_start_what_it_lacks(refused, tmp_path, blob_model):

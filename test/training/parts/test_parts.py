@@ -36,7 +36,8 @@ def test_a_recipe_learns_and_goes_on_from_its_file(cli, tmp_path, monkeypatch, p
     if part == "looks":  # Only a run of format version 1 takes steps of gradient descent.
         (tmp_path / "looks.npz").write_bytes(PatchEncoder.untrained(0).to_bytes())
     words = ["train", footage, "--val-labels", footage, "--preset", part, "--out", tmp_path]
-    status, table, log = cli(*words, "--steps", 40, "--batch", 4, "--save-every", 20)
+    steps = 80 if part == "grnet" else 40  # Its first steps see only a few crops.
+    status, table, log = cli(*words, "--steps", steps, "--batch", 4, "--save-every", 20)
     losses = [float(line.split()[-1]) for line in log.splitlines() if "loss" in line]
     assert (status, losses[-1] < losses[0], "untrained" in table) == (0, True, True)
     if part == "rtu":
