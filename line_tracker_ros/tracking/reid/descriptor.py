@@ -4,7 +4,6 @@ Each stripe gives the mean and the covariance of its pixels' features, as in the
 descriptors of Matsukawa et al., and a soft colour histogram. Central pixels count most.
 """
 
-import cv2
 import numpy as np
 
 from line_tracker_ros.arrays import Array, Floats
@@ -67,7 +66,7 @@ def _describe(crops: Array) -> Floats:
 def _pixel_features(crops: Array) -> Floats:
     """Return (channels, pixels): 1, three colours, seven contrasts, the row, and two magnitudes."""
     count = len(crops)
-    logarithms = cv2.LUT(crops.reshape(-1, _WIDTH, 3), _LOGARITHMS).reshape(-1, 3)
+    logarithms = _LOGARITHMS.take(crops).reshape(-1, 3)
     colours = _OPPONENTS.dot(logarithms.T).reshape(3, count, -1)
     light, row = colours[0], _WIDTH
     x = np.zeros((_CHANNELS, *light.shape), np.float32)
