@@ -66,7 +66,7 @@ LAYOUTS = {
     "per-class": ({"y": [[*SHARES, 0.9, 0.2, 0]]}, NAMES | {"description": "rtdetr-l"}),
     "rtdetr": ({"labels": [0, 5], "boxes": [[24, 16, 40, 48]] * 2, "scores": [0.9, 1]}, {}),
     "rfdetr": ({"dets": [SHARES], "labels": [[9, np.log(9)] + [-9] * 89]}, {}),
-    "detr": ({"logits": [[-30, np.log(9 * 10**0.5), 0]], "pred_boxes": [SHARES]}, DETR),
+    "detr": ({"logits": [[-30, np.log(9 * 10**0.75), 0]], "pred_boxes": [SHARES]}, DETR),
     "peoplenet": (peoplenet(), {}),
 }
 

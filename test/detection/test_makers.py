@@ -168,7 +168,7 @@ def test_transformers(tmp_path, kind):
     (theirs,) = processor.post_process_object_detection(outputs, 0.0, [image.shape[:2]])
     scores = theirs["scores"].numpy()
     if kind in SOFTMAX_MODELS:
-        odds = scores / (1 - scores) * config.eos_coefficient**0.5
+        odds = scores / (1 - scores) * config.eos_coefficient**0.75
         scores = odds / (1 + odds)
     found, kept = detect(tmp_path / "m.onnx", image, 0.01), scores >= 0.01
     assert_same(found, theirs["boxes"].numpy()[kept], scores[kept])

@@ -35,6 +35,8 @@ SIGMOID_MODELS = (
     *("conditional_detr", "dab-detr", "deformable_detr", "lw_detr", "rf_detr"),
     *("rt_detr", "rt_detr_v2", "d_fine", "deimv2"),
 )
+_CORRECTED_SHARE = 0.75
+"""Of a softmax head's excess log odds. Less lets phantoms in, and more loses people who lie."""
 _MAX_SIDE = 8192
 _FREE_SIZE = (448, 256)
 """Enough for people in a room. DETR's own 1333x800 has nine times the pixels."""
@@ -147,9 +149,8 @@ class Transformers(Layout):
             found, scores, classes = self._best_classes(expit(logits), request)
         else:
             # The loss weighs 'no object' less, which multiplies every object's odds by the inverse
-            # of that weight, and lets furniture score 0.7. Half of that logit is taken back. All
-            # of it would also push people who lie below the trackers' thresholds.
-            logits[:, -1] -= np.log(self.no_object_weight) / 2
+            # of that weight, and lets furniture score 0.9.
+            logits[:, -1] -= _CORRECTED_SHARE * np.log(self.no_object_weight)
             chances = softmax(logits, axis=1)[:, :-1]
             scores, classes = chances.max(axis=1), chances.argmax(axis=1)
             found = wanted_rows(scores, classes, request)
