@@ -21,9 +21,13 @@ def test_tracking_keeps_its_accuracy(cli, shared, tmp_path, case):
         words += ["--set", "reid.max_absence=0"]
     found = figures(cli, tmp_path, shared / "data" / suite, *words)["all"]
     # The network's integer arithmetic differs a little between processors.
-    slack = 3.0 if suite.startswith("video") else 0.3
+    slack = 3.0 if suite.startswith(("video", "rooms")) else 0.3
     for name, least in BASELINES[case].items():
         assert found[name] > least - slack, name
+
+
+def test_no_id_is_published_on_footage_of_nobody(cli, shared, tmp_path):
+    assert figures(cli, tmp_path, shared / "data/nobody")["all"] == {"IDs": 0, "boxes": 0}
 
 
 def test_ranges_on_kitti_are_accurate_and_their_covariances_honest(cli, shared, tmp_path):

@@ -156,12 +156,13 @@ def back_to_image(
 ) -> tuple[Detections, Ints]:
     """Return the canvas's uncut detections in the image's pixels, and the window of each."""
     cells, centers = np.array([window.cell for window in windows]), centers_of(found.boxes)[:, None]
-    rows, own = ((centers >= cells[:, :2]) & (centers < cells[:, 2:])).all(axis=2).nonzero()
+    rows, own = np.nonzero(((centers >= cells[:, :2]) & (centers < cells[:, 2:])).all(axis=2))
     found, maps = found.take(rows), np.array([window.to_image() for window in windows])[own]
     tops = np.full((len(rows), 2), np.nan) if found.tops is None else found.tops
     points = np.hstack([corners_of(found.boxes), tops]).reshape(-1, 3, 2)
     points = points @ maps[:, :, :2].transpose(0, 2, 1) + maps[:, None, :, 2]
     corners = np.sort(points[:, :2], axis=1).reshape(-1, 4)
-    whole = ((corners[:, :2] > inner[own, :2]) & (corners[:, 2:] < inner[own, 2:])).all(axis=1)
+    within = (corners[:, :2] > inner[own, :2]) & (corners[:, 2:] < inner[own, 2:])
+    whole = np.flatnonzero(within.all(axis=1))
     moved = Detections(boxes_between(corners), found.scores, tops=points[:, 2])
     return moved.take(whole), own[whole]

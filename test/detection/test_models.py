@@ -14,8 +14,8 @@ from line_tracker_ros.detection.models import SHIPPED, find_model
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.evaluation.self_check import TOLERANCES, relative_error
 from line_tracker_ros.model_info import FORMAT_VERSION
-from line_tracker_ros.networks.published import CenterNet, load_published
 from line_tracker_ros.networks.loading import load_network
+from line_tracker_ros.networks.published import CenterNet, load_published
 from line_tracker_ros.networks.weights import load_weights, save_weights
 from line_tracker_ros.settings import Settings
 

@@ -73,7 +73,7 @@ def _object_box(rng: Generator, pixels: Image) -> Floats:
             left, top = np.maximum(corner - margin * extent, 0).astype(int)
             right, bottom = np.ceil(corner + (1 + margin) * extent).astype(int)
             means.append(cv2.mean(pixels[top:bottom, left:right]))
-        return float(np.linalg.norm(np.subtract(*means)))
+        return float(np.linalg.norm(np.subtract(means[0], means[1])))
 
     best = int(np.argmax([contrast(*box) for box in zip(corners, extents, strict=True)]))
     return np.hstack([corners[best], corners[best] + extents[best]])
@@ -104,7 +104,8 @@ class PastedPeople:
             photo = self._empty[rng.integers(len(self._empty))]
             pixels = photo.read()
             self._paste(rng, image, photo, pixels, _object_box(rng, pixels))
-        boxes, axes = np.zeros((0, 4)), np.zeros((0, 2))
+        boxes: Floats = np.zeros((0, 4))
+        axes: Floats = np.zeros((0, 2))
         if people:
             box, head = self._paste(rng, image, *self._whole_person(rng))
             boxes, axes = box[None], (2 * head - box[:2] - box[2:])[None] / (box[2:] - box[:2])
@@ -181,7 +182,8 @@ def _render(
     """Return the jointed body's pixels and opacity in a tile of this size."""
     extent = box[2:] - box[:2]
     cell, corner = extent * (1.5, 1.2) / (_MASK_SIZE - 1), box[:2] - extent * (0.25, 0.1)
-    patch, opacity = np.zeros((*size[::-1], 3), np.uint8), np.zeros(size[::-1], np.float32)
+    patch: Image = np.zeros((*size[::-1], 3), np.uint8)
+    opacity: Floats = np.zeros(size[::-1], np.float32)
     for view, band in zip(views[::-1], _BANDS[::-1], strict=True):
         part = cv2.warpAffine(pixels, view.matrix, size, borderMode=cv2.BORDER_REPLICATE)
         to_tile = np.column_stack([view.linear * cell, view.to_tile(corner)])
