@@ -105,6 +105,9 @@ class TwoPassDetector(LineNetDetector):
 
     def _open_canvases(self) -> None:
         """Open every back end at the start, so that the first crowd does not wait for one."""
+        for runner in self.runners:
+            if not runner.last_outputs:
+                runner.follow(self.runner)
         for canvas, runner in self._canvas_runners.items():
             if not runner.last_outputs:
                 self._find(runner, np.zeros((canvas[1], canvas[0], 3), np.uint8))

@@ -107,7 +107,8 @@ class DetectorSettings:
     closer_look: bool = setting(
         True,
         "Run a LineNet with pyramid heads a second time, on enlarged windows around small and"
-        " doubtful people. If off, it is faster, and misses people who are far away.",
+        " doubtful people. Other makers' detectors look again, turned upright, for a fallen person"
+        " whom they lose. If off, it is faster, and misses more people who are far away or lying.",
         live=False,
     )
 

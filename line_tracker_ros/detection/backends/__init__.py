@@ -149,6 +149,11 @@ class Runner:
         self._has_run = False
         self.last_outputs: dict[str, Array] = {}
 
+    def follow(self, other: "Runner") -> None:
+        """Use the back end that another runner of the same model has already found to work."""
+        self._plans = [plan for plan in self._plans if str(plan) == str(other.plan)]
+        self._has_run = True
+
     @property
     def plan(self) -> Plan:
         """What runs, or before the first frame what is tried first."""
