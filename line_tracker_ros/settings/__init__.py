@@ -17,16 +17,16 @@ from line_tracker_ros.settings.stages import (
     NodeSettings,
     SpatialSettings,
 )
-from line_tracker_ros.settings.trackers import (
-    CascadeSettings,
+from line_tracker_ros.settings.trackers.cascade import CascadeSettings
+from line_tracker_ros.settings.trackers.centertrack import CentertrackSettings
+from line_tracker_ros.settings.trackers.ianet import IanetSettings
+from line_tracker_ros.settings.trackers.key_lines import (
     CenterlineSettings,
-    CentertrackSettings,
     ClineSettings,
     FairlineSettings,
-    IanetSettings,
-    MntSettings,
-    SimpletrackSettings,
 )
+from line_tracker_ros.settings.trackers.mnt import MntSettings
+from line_tracker_ros.settings.trackers.simpletrack import SimpletrackSettings
 
 __all__ = [
     "BACKENDS",

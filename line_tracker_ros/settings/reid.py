@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from line_tracker_ros.settings.schema import setting
-from line_tracker_ros.settings.trackers import SHARE
+from line_tracker_ros.settings.trackers.shared import SHARE
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,7 @@
 from dataclasses import dataclass
 
 from line_tracker_ros.settings.schema import setting
-from line_tracker_ros.settings.trackers import (
-    MATCH,
-)
+from line_tracker_ros.settings.trackers.shared import MATCH
 
 
 @dataclass(frozen=True)

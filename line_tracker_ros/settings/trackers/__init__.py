@@ -1,4 +1,6 @@
-"""The settings of each tracker."""
+"""The settings of each tracker. The old module `tracker_settings` forwards to these names."""
+
+# ruff: noqa: F401
 
 from line_tracker_ros.settings.trackers.cascade import CascadeSettings
 from line_tracker_ros.settings.trackers.centertrack import CentertrackSettings
@@ -11,16 +13,3 @@ from line_tracker_ros.settings.trackers.key_lines import (
 from line_tracker_ros.settings.trackers.mnt import MntSettings
 from line_tracker_ros.settings.trackers.shared import MATCH, SHARE
 from line_tracker_ros.settings.trackers.simpletrack import SimpletrackSettings
-
-__all__ = [
-    "MATCH",
-    "SHARE",
-    "CascadeSettings",
-    "CenterlineSettings",
-    "CentertrackSettings",
-    "ClineSettings",
-    "FairlineSettings",
-    "IanetSettings",
-    "MntSettings",
-    "SimpletrackSettings",
-]
