@@ -132,6 +132,8 @@ class Detector(ABC):
 
 def resize(image: Image, size: tuple[int, int]) -> Image:
     """Return the image at another size. A large one is halved first, against aliasing."""
+    if image.shape[:2] == (1, 1):
+        image = image.repeat(2, axis=0)  # OpenCV 4.5 cannot read a single pixel in colour.
     while image.shape[1] > 3 * size[0] and image.shape[0] > 3 * size[1]:
         image = cv2.resize(image, (image.shape[1] // 2, image.shape[0] // 2))
     return cv2.resize(image, size)
