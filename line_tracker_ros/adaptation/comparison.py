@@ -9,7 +9,7 @@ from line_tracker_ros.arrays import Floats
 from line_tracker_ros.detection import create_detector
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.assignment import match_optimally
-from line_tracker_ros.tracking.geometry import corners_of, ious, overlaps
+from line_tracker_ros.tracking.geometry import boxes_between, corners_of, ious, overlaps
 from line_tracker_ros.training.data.labels import Photo
 
 AGREEMENT, FOUND, FALSE = "agreement (%)", "people found (%)", "false boxes"
@@ -43,7 +43,9 @@ def figures(frames: Iterable[tuple[Floats, Photo]]) -> dict[str, float]:
     """
     hits, false, people = np.zeros(len(_IOUS)), np.zeros(len(_IOUS)), 0
     for corners, photo in frames:
-        boxes, truth, doubtful = map(_boxes, (corners, photo.people, photo.crowds))
+        boxes, truth, doubtful = (
+            boxes_between(c, 1e-3) for c in (corners, photo.people, photo.crowds)
+        )
         rows, columns = np.indices((len(boxes), len(truth))).reshape(2, -1)
         iou = ious(boxes[rows], truth[columns])
         pairs = match_optimally(rows, columns, iou * (iou >= _IOUS[0]))
@@ -72,7 +74,3 @@ def verdict(before: dict[str, float], after: dict[str, float]) -> tuple[bool, st
     if after[FALSE] > before[FALSE]:
         return True, "The new model agrees better with the labels, but gives more false boxes."
     return True, "The new model is better on the held-back footage."
-
-
-def _boxes(corners: Floats) -> Floats:
-    return np.hstack([corners[:, :2], np.maximum(corners[:, 2:] - corners[:, :2], 1e-3)])

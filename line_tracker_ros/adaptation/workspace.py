@@ -1,13 +1,12 @@
 """The folder `NAME.adapt` beside the output, which holds the frames, labels and checkpoint."""
 
-import fcntl
-import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from line_tracker_ros.errors import UserError
+from line_tracker_ros.io.files import locked
 
 
 def folder_of(out: Path) -> Path:
@@ -18,18 +17,14 @@ def folder_of(out: Path) -> Path:
 @contextmanager
 def claimed(folder: Path) -> Iterator[None]:
     """Make the folder, and keep other runs out. A place that cannot be written fails at once."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for place in (folder, folder.parent):
-            tempfile.TemporaryFile(dir=place).close()
-        lock = os.open(folder, os.O_RDONLY)
-    except OSError as error:
-        raise UserError(f"cannot write {folder}: {error.strerror}") from None
-    try:
+
+    def refuse() -> None:
+        raise UserError(f"another line-tracker adapt is using {folder}") from None
+
+    with locked(folder, refuse):
         try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise UserError(f"another line-tracker adapt is using {folder}") from None
+            for place in (folder, folder.parent):
+                tempfile.TemporaryFile(dir=place).close()
+        except OSError as error:
+            raise UserError(f"cannot write {folder}: {error.strerror}") from None
         yield
-    finally:
-        os.close(lock)

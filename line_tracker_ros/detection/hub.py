@@ -1,6 +1,5 @@
 """`hf:OWNER/NAME`: a detector from the Hugging Face hub, which is converted once and cached."""
 
-import fcntl
 import logging
 import os
 import re
@@ -9,6 +8,7 @@ import sys
 from pathlib import Path
 
 from line_tracker_ros.errors import UserError, require
+from line_tracker_ros.io.files import locked
 
 PREFIX = "hf:"
 _NAME = re.compile(r"\w[\w.-]{0,95}/\w[\w.-]{0,95}", re.ASCII)
@@ -39,21 +39,10 @@ def hub_model(name: str) -> Path:
         return path
     for module in _NEEDED:
         require(module, "hub", f"converting {name}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        lock = os.open(path.parent, os.O_RDONLY)
-    except OSError as error:
-        raise UserError(f"cannot write {path}: {error.strerror}") from None
-    try:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            _log.warning("waiting for another process to finish converting a model")
-            fcntl.flock(lock, fcntl.LOCK_EX)
+    waiting = "waiting for another process to finish converting a model"
+    with locked(path.parent, lambda: _log.warning(waiting)):
         if not path.is_file():
             _convert(repository, path)
-    finally:
-        os.close(lock)
     return path
 
 

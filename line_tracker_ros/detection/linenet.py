@@ -121,10 +121,9 @@ class LineNetDetector(Detector):
         inputs = network_inputs(resize(image, self.input_size(image)), self.model.info.stride)
         rows, columns = grid = inputs["prior"].shape[2:]
         cell = np.array([image.shape[1] / columns, image.shape[0] / rows])
-        memory = self._before.get("memory")
-        follows = memory is not None and memory.shape[2:] == grid
-        if memory is not None and follows:
-            inputs["previous_memory"] = memory
+        follows = "memory" in self._before and self._before["memory"].shape[2:] == grid
+        if follows:
+            inputs["previous_memory"] = self._before["memory"]
         prior = render_prior((rows, columns), corners_of(key_boxes) / np.concatenate([cell, cell]))
         outputs = self.runner.run(inputs | {"prior": prior[None, None]})
         self._before = {"memory": outputs["memory"]} if "memory" in outputs else {}

@@ -45,10 +45,10 @@ class TwoPassDetector(LineNetDetector):
         self, model: Model, settings: Settings, cues: Collection[Cue] = tuple(Cue)
     ) -> None:
         super().__init__(model, settings, cues)
-        width, height = model.info.input_size
+        (width, height), plan = model.info.input_size, self.runner.plan
         self._canvas_runners = {
             least_stretched_size(share * self._pixels(), aspect): Runner(
-                model, settings.backend, self.settings, self._skipped_outputs(), self._size_range()
+                model, settings.backend, self.settings, plan.skipped, plan.sizes
             )
             for share, aspect in _CANVASES
         }

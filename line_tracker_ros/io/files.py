@@ -1,9 +1,11 @@
-"""Reads text in any common encoding, and writes files atomically."""
+"""Reads text in any common encoding, writes files atomically, and locks folders."""
 
 import codecs
+import fcntl
 import os
 import re
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from line_tracker_ros.errors import UserError
@@ -91,3 +93,22 @@ def bag_files(path: Path) -> list[Path]:
     """Return the files of the bag at `path`; none if it is no bag."""
     files = sorted(path.iterdir()) if path.is_dir() else [path]
     return [f for f in files if f.suffix.lower() in _BAG_SUFFIXES and not f.name.startswith(".")]
+
+
+@contextmanager
+def locked(folder: Path, when_busy: Callable[[], None]) -> Iterator[None]:
+    """Make the folder and hold its lock. If it is taken, call `when_busy`, and then wait."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = os.open(folder, os.O_RDONLY)
+    except OSError as error:
+        raise UserError(f"cannot write {folder}: {error.strerror}") from None
+    try:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            when_busy()
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(lock)

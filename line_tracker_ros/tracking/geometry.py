@@ -28,9 +28,9 @@ def corners_of(boxes: Floats) -> Floats:
     return np.concatenate([boxes[:, :2], boxes[:, :2] + boxes[:, 2:]], axis=1)
 
 
-def boxes_between(corners: Floats) -> Floats:
-    """Return the boxes with these left, top, right and bottom edges, at least a pixel in size."""
-    return np.concatenate([corners[:, :2], np.maximum(corners[:, 2:] - corners[:, :2], 1.0)], 1)
+def boxes_between(corners: Floats, least: float = 1.0) -> Floats:
+    """Return the boxes with these left, top, right and bottom edges. No side is below `least`."""
+    return np.concatenate([corners[:, :2], np.maximum(corners[:, 2:] - corners[:, :2], least)], 1)
 
 
 def distances(first: Floats, second: Floats) -> Floats:

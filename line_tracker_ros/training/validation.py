@@ -12,7 +12,7 @@ from line_tracker_ros.arrays import Array, Floats, Image, Mask
 from line_tracker_ros.detection.linenet import decode, network_inputs, score_features
 from line_tracker_ros.detection.pyramid_decoding import decode_pyramid
 from line_tracker_ros.tracking.data import Detections
-from line_tracker_ros.tracking.geometry import corners_of, ious, overlaps
+from line_tracker_ros.tracking.geometry import boxes_between, corners_of, ious, overlaps
 from line_tracker_ros.training.data.labels import Photo
 
 _LONG_SIDE = 448
@@ -72,7 +72,7 @@ def validate(
         heads = {name: value[0] for name, value in run(network_inputs(image, stride)).items()}
         found, own = _decode(heads, stride)
         truth, crowds, boxes = (
-            _boxes(np.clip(corners, 0, np.tile(size, 2)))
+            boxes_between(np.clip(corners, 0, np.tile(size, 2)), 1e-3)
             for corners in (
                 photo.people * np.tile(size / source, 2),
                 photo.crowds * np.tile(size / source, 2),
@@ -102,10 +102,6 @@ def _decode(heads: Mapping[str, Array], stride: int) -> tuple[Detections, Floats
     found = decode(heads, _RAW, 0, 0.9)
     features = score_features(heads, found.boxes, found.scores)
     return found.scaled(np.full(2, float(stride))), features
-
-
-def _boxes(corners: Floats) -> Floats:
-    return np.hstack([corners[:, :2], np.maximum(corners[:, 2:] - corners[:, :2], 1e-3)])
 
 
 def _pairwise(measure: Callable[[Floats, Floats], Floats], first: Floats, second: Floats) -> Floats:
