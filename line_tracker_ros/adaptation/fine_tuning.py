@@ -11,6 +11,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -42,7 +43,7 @@ _FULL_RATE_STEPS = 600
 """A longer run gets a lower rate, so that a fast machine does not move the weights further."""
 _KEPT_CHANGE = 0.6
 """The share of the change in the weights that the result keeps."""
-_SHARES = {"rotated_share": 0.15, "pasted_share": 0.25, "windowed_share": 0.3}
+_SHARES: dict[str, Any] = {"rotated_share": 0.15, "pasted_share": 0.25, "windowed_share": 0.3}
 """Rows of small windows keep people of a few cells among the examples, even in a small room."""
 _STEPS_PER_FRAME, _MIN_STEP_LIMIT = 5, 200
 """Training ends here even if time is left. More would only learn the same frames by heart."""

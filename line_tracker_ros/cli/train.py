@@ -80,6 +80,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="SHARE",
     )
     add(
+        "--outlines",
+        "people's outlines and joints for --paste, in the format of COCO's person_keypoints",
+        type=Path,
+        metavar="FILE",
+    )
+    add(
         "--windows",
         "the share of crops that are rows of narrow tiles, as in the detector's closer look",
         type=bounded(float, 0, 1),

@@ -4,6 +4,7 @@ import copy
 import logging
 import math
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +24,7 @@ from line_tracker_ros.networks.weights import load_weights, save_weights
 from line_tracker_ros.tracking.cues import given
 from line_tracker_ros.training.data.labels import Photo, read_labels
 from line_tracker_ros.training.data.mosaic import MosaicSampler
+from line_tracker_ros.training.data.outlines import read_outlines
 from line_tracker_ros.training.data.reid_pairs import ReidPairSampler, Scene
 from line_tracker_ros.training.data.targets import make_batch
 from line_tracker_ros.training.data.tiles import Crop
@@ -74,7 +76,13 @@ class Run:
         self.recipe, self._context = recipe, context
         self.checkpoint = recipe.out / "checkpoint.safetensors"
         self._mosaics = MosaicSampler(
-            photos, recipe.crop, recipe.square_stretch, recipe.rotate, recipe.paste, recipe.windows
+            photos,
+            recipe.crop,
+            recipe.square_stretch,
+            recipe.rotate,
+            recipe.paste,
+            recipe.windows,
+            read_outlines(recipe.outlines, photos) if recipe.outlines else (),
         )
         torch.manual_seed(recipe.seed)
         state: dict[str, Tensor] = {}
@@ -119,7 +127,9 @@ class Run:
         rng = np.random.default_rng((self.recipe.seed, self.crops, self._context.rank))
         aspect = rng.choice(_ASPECTS) if self.recipe.vary_shape else 1.0
         width, height = (32 * round(self.recipe.crop / 32 * aspect**power) for power in (0.5, -0.5))
-        crops = [self._mosaics.draw(rng, (width, height)) for _ in range(count)]
+        generators = map(np.random.default_rng, rng.integers(2**63, size=count))
+        with ThreadPoolExecutor(min(torch.get_num_threads(), count)) as pool:
+            crops = list(pool.map(lambda own: self._mosaics.draw(own, (width, height)), generators))
         batch = make_batch(rng, crops, stride)
         return crops, {name: torch.from_numpy(values) for name, values in batch.items()}
 

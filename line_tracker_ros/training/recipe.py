@@ -74,6 +74,8 @@ class Recipe:
     device: str = "auto"
     windows: float = 0.0
     """The share of crops that are rows of narrow tiles, as in the detector's closer look."""
+    outlines: Path | None = None
+    """A file of people's outlines and joints, along which `paste` cuts them out."""
 
     def rate_at(self, step: int) -> float:
         """Return the learning rate: a warm-up, then one drop or a linear decay in the last 60%."""

@@ -3,8 +3,10 @@
 import json
 import logging
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeVar
 
 import cv2
 import numpy as np
@@ -17,6 +19,7 @@ from line_tracker_ros.io.sources.folder import list_pictures, number_pictures
 from line_tracker_ros.tracking.geometry import corners_of
 
 _log = logging.getLogger(__name__)
+_T = TypeVar("_T")
 _MAX_BYTES = 2 * 2**30
 _MAX_FRAME_GAP = 3
 _DISTRACTORS = (2, 7, 8, 12, 13)
@@ -62,18 +65,24 @@ def read_labels(
     else:
         crowdhuman = labels.suffix.lower() == ".odgt"
         read, name = (_read_crowdhuman, "CrowdHuman") if crowdhuman else (_read_coco, "COCO")
-        text = read_text(labels, _MAX_BYTES)
-        try:
-            photos = _without_bad_boxes(read(text, images or labels.parent), labels)
-        except KeyError as error:
-            raise UserError(f"{labels} is not in {name}'s format: {error} is missing") from None
-        except _MALFORMED as error:
-            raise UserError(f"{labels} is not in {name}'s format: {first_line(error)}") from None
+        photos = parsed(labels, name, lambda text: read(text, images or labels.parent))
+        photos = _without_bad_boxes(photos, labels)
     if needs_people and not any(len(photo.people) for photo in photos):
         raise UserError(f"{labels} has no box of a person")
     if missing := [photo.path for photo in photos if not photo.path.is_file()]:
         raise UserError(f"{len(missing)} photos of {labels} are missing, such as {missing[0]}")
     return photos
+
+
+def parsed(path: Path, format_name: str, parse: Callable[[str], _T]) -> _T:
+    """Return what `parse` makes of a label file's text, or raise an error that names its fault."""
+    text, wrong = read_text(path, _MAX_BYTES), f"{path} is not in {format_name}'s format"
+    try:
+        return parse(text)
+    except KeyError as error:
+        raise UserError(f"{wrong}: {error} is missing") from None
+    except _MALFORMED as error:
+        raise UserError(f"{wrong}: {first_line(error)}") from None
 
 
 def _corners(boxes: list[list[float]]) -> Floats:

@@ -1,5 +1,6 @@
 """Training crops: mosaics of photos, cut around their people so that few pixels are wasted."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -10,6 +11,7 @@ from line_tracker_ros.arrays import Floats
 from line_tracker_ros.training.data.augment import occlude
 from line_tracker_ros.training.data.hard_negatives import HardNegatives
 from line_tracker_ros.training.data.labels import Photo
+from line_tracker_ros.training.data.outlines import Outline
 from line_tracker_ros.training.data.pasting import PastedPeople
 from line_tracker_ros.training.data.tiles import Crop, View, render_tile
 
@@ -46,7 +48,8 @@ class MosaicSampler:
     """Draws crops of one to four tiles. Each tile is about a person, or shows a photo of nobody.
 
     `rotated_share` of the tiles are turned, and `pasted_share` show a person who is pasted
-    into a photo of nobody. Square photos are widened by `square_stretch`. `windowed_share` of the
+    into a photo of nobody, along their outline if there are `outlines`.
+    Square photos are widened by `square_stretch`. `windowed_share` of the
     crops look like the detector's closer look: rows of narrow tiles, each with a person or an
     enlarged false alarm in its middle.
     """
@@ -59,6 +62,7 @@ class MosaicSampler:
         rotated_share: float = 0.0,
         pasted_share: float = 0.0,
         windowed_share: float = 0.0,
+        outlines: Sequence[Outline] = (),
     ) -> None:
         self.hard_negatives = HardNegatives(photos)
         self._photos, self._side = photos, side
@@ -66,7 +70,7 @@ class MosaicSampler:
         self._square_stretch, self._rotated_share = square_stretch, rotated_share
         self._backgrounds = [photo for photo in photos if not len(photo.people)] or photos
         self._pasted_share, self._windowed_share = pasted_share, windowed_share
-        self._pasted = PastedPeople(photos, square_stretch) if pasted_share else None
+        self._pasted = PastedPeople(photos, square_stretch, outlines) if pasted_share else None
         counts = np.array([len(photo.people) for photo in photos])
         self._owners = np.repeat(np.arange(len(photos)), counts)
         self._people = np.concatenate([photo.people for photo in photos])

@@ -1,51 +1,43 @@
 """People who lie or bend in an upright scene, made by copy and paste (Dwibedi et al., 2017).
 
 Photos of such people are rare. Rotating a whole photo is not enough, because a network then
-expects a lying person only where the room is rotated too. Labels have no masks, so a person is
-pasted with a narrow, faded margin of their own background.
+expects a lying person only where the room is rotated too. A person is cut along their outline if
+there are outlines, and otherwise with a narrow, faded margin of their own background.
 """
+
+from collections.abc import Sequence
+from functools import lru_cache
 
 import cv2
 import numpy as np
 from numpy.random import Generator
 
-from line_tracker_ros.arrays import Floats, Image
+from line_tracker_ros.arrays import Array, Floats, Image
 from line_tracker_ros.training.data.augment import degrade, recolour
+from line_tracker_ros.training.data.cutouts import Cutout, cut_box, cut_outline
 from line_tracker_ros.training.data.labels import Photo
-from line_tracker_ros.training.data.postures import HIP, KNEE, draw_posture
-from line_tracker_ros.training.data.tiles import Crop, View
+from line_tracker_ros.training.data.outlines import Outline
+from line_tracker_ros.training.data.postures import draw_posture
+from line_tracker_ros.training.data.tiles import Crop
 
 _MIN_HEIGHT, _MIN_ASPECT = 90, 2.15
-"""Of a person who is copied: pixels, and height over width."""
+"""Of a person who is copied by their box: pixels, and height over width."""
 _MAX_OVERLAP = 0.1
 """The share of their box that other people's boxes may cover."""
-_MIN_LENGTH, _MAX_ZOOM = 80.0, 2.1
-_PERSON_SHARE = 0.55
+_MIN_LENGTH, _MAX_ZOOM = 60.0, 2.1
+_PERSON_SHARE = 0.65
 """The other tiles show decoys alone, so that a pasted shape is more often not a person."""
-_DECOY_CHOICES, _PERSON_CHOICES = 8, 4
+_DECOY_SHARE = 0.3
+"""The share of tiles with a decoy beside their person or their first decoy."""
+_OUTLINED_SHARE = 0.8
+"""People who are cut by their box are less exact, but there are many more of them."""
+_MIN_CONTRAST = 22
+"""Grey levels between a body and the scene that it covers, on average."""
+_DECOY_CHOICES, _PERSON_CHOICES, _SCENE_CHOICES = 8, 4, 3
 _BORDER = 3.0
-_BOX_WEIGHT = 0.6
-"""The box of a tilted body is an estimate."""
-_MASK_SIZE = np.array([24, 64])
-_PARTS = np.array([[0.05, 0, 0.95, HIP + 0.04], [0.15, HIP, 0.85, KNEE], [0.15, KNEE, 0.85, 1]])
-"""The corners of the trunk, the thighs and the shins, as shares of the upright body's box."""
-_ROWS = np.linspace(-0.1, 1.1, _MASK_SIZE[1])[:, None]
-_BANDS = [
-    np.clip(np.minimum(_ROWS - start, end - _ROWS) / 0.04 + 2, 0, 1).astype(np.float32)
-    for start, end in ((-1, HIP), (HIP, KNEE), (KNEE, 2))
-]
-"""Each part's rows of the mask. They overlap, so that no joint opens."""
-
-
-def _mask(rng: Generator) -> Floats:
-    """Return an opacity over 1.5 times a box's width and 1.2 times its height."""
-    across = np.abs(np.linspace(-1.5, 1.5, _MASK_SIZE[0]))
-    down = np.linspace(-1.2, 1.2, _MASK_SIZE[1])[:, None]
-    half_widths = np.interp(down, [-1, -0.6, 0.6, 1], [0.6, 0.9, 0.9, 0.8])
-    outside = np.hypot(np.maximum(across - half_widths, 0), 3 * np.maximum(np.abs(down) - 0.98, 0))
-    ragged = cv2.resize(rng.uniform(0.15, 0.6, (8, 3)), _MASK_SIZE.tolist())
-    opacity: Floats = np.clip(1 - outside / ragged, 0, 1).astype(np.float32)
-    return opacity
+_ESTIMATED_BOX_WEIGHT = 0.6
+_CACHED_CUTOUTS = 2000
+"""Each takes about 0.2 MB."""
 
 
 def _lone_upright(photo: Photo) -> Floats:
@@ -80,35 +72,40 @@ def _object_box(rng: Generator, pixels: Image) -> Floats:
 
 
 class PastedPeople:
-    """Draws tiles in which an upright person is pasted, in another posture, into a photo of nobody.
+    """Draws tiles in which a person is pasted, in another posture, into a photo of nobody.
 
-    Every tile also gets decoys, which are cut the same way from photos of nobody. They keep a
+    Many tiles get decoys, which are cut the same way from photos of nobody. They keep a
     network from taking every wide thing that stands out for a person.
     """
 
-    def __init__(self, photos: list[Photo], square_stretch: float = 1.0) -> None:
-        self._square_stretch = square_stretch
+    def __init__(
+        self, photos: list[Photo], square_stretch: float = 1.0, outlines: Sequence[Outline] = ()
+    ) -> None:
+        self._square_stretch, self._outlines = square_stretch, outlines
         self._people = [(photo, box) for photo in photos for box in _lone_upright(photo)]
         self._empty = [photo for photo in photos if photo.shows_nobody]
+        self._cut_outline = lru_cache(_CACHED_CUTOUTS)(cut_outline)
 
     def draw(self, rng: Generator, size: tuple[int, int]) -> Crop | None:
         """Return a tile of this width and height, or None if the photos cannot give one.
 
         The tile has no view, so that mining does not take its person for a false alarm.
         """
-        if not (self._people and self._empty):
+        if not ((self._people or self._outlines) and self._empty):
             return None
         image = self._scene(rng, size)
         people = int(rng.random() < _PERSON_SHARE)
-        for _ in range(2 - people):
-            photo = self._empty[rng.integers(len(self._empty))]
-            pixels = photo.read()
-            self._paste(rng, image, photo, pixels, _object_box(rng, pixels))
+        exact = bool(self._outlines) and (rng.random() < _OUTLINED_SHARE or not self._people)
+        if decoys := int(rng.random() < _DECOY_SHARE) + 1 - people:
+            pixels = self._empty[rng.integers(len(self._empty))].read()
+            for box in [_object_box(rng, pixels) for _ in range(decoys)]:
+                _paste(rng, image, cut_box(rng, pixels, box, self._stretch(pixels), exact=exact))
         boxes: Floats = np.zeros((0, 4))
         axes: Floats = np.zeros((0, 2))
         if people:
-            box, head = self._paste(rng, image, *self._whole_person(rng))
-            boxes, axes = box[None], (2 * head - box[:2] - box[2:])[None] / (box[2:] - box[:2])
+            box, head = _paste(rng, image, (self._outlined if exact else self._boxed)(rng))
+            axis = (2 * head - box[:2] - box[2:]) / (box[2:] - box[:2])
+            boxes, axes = box[None], axis[None] / max(np.abs(axis).max(), 1)
         return Crop(
             degrade(rng, recolour(rng, image)),
             boxes=boxes,
@@ -116,78 +113,115 @@ class PastedPeople:
             open_sides=np.zeros((people, 4), bool),
             axes=axes,
             axis_weights=np.ones(people),
-            box_weights=np.full(people, _BOX_WEIGHT),
+            box_weights=np.full(people, 1.0 if exact else _ESTIMATED_BOX_WEIGHT),
             ignored=np.zeros((0, 4)),
         )
 
-    def _whole_person(self, rng: Generator) -> tuple[Photo, Image, Floats]:
+    def _stretch(self, pixels: Image) -> float:
+        return self._square_stretch if pixels.shape[0] == pixels.shape[1] else 1.0
+
+    def _outlined(self, rng: Generator) -> Cutout:
+        """Prefer someone who stands straight, and so can take any posture."""
+        first, second = (self._outlines[i] for i in rng.integers(len(self._outlines), size=2))
+        cutout = self._cut_outline(first)
+        return cutout if cutout.jointed else self._cut_outline(second)
+
+    def _boxed(self, rng: Generator) -> Cutout:
         """Prefer someone whom the photo's edge does not cut, so that the joints are in place."""
         for index in rng.integers(len(self._people), size=_PERSON_CHOICES):
             photo, box = self._people[index]
             pixels = photo.read()
             if min(*box[:2], *(pixels.shape[1::-1] - box[2:])) > _BORDER:
                 break
-        return photo, pixels, box
+        return cut_box(rng, pixels, box, self._stretch(pixels))
 
     def _scene(self, rng: Generator, size: tuple[int, int]) -> Image:
+        """Return the plainest of a few parts of a photo, as floors and beds are plain."""
         pixels = self._empty[rng.integers(len(self._empty))].read()
-        source = np.array(pixels.shape[1::-1])
-        zoom = np.min(source / size) * rng.uniform(0.6, 0.99)
-        width, height = np.ceil(np.multiply(size, zoom)).astype(int)
-        left, top = (rng.random(2) * (source - (width, height))).astype(int)
-        return cv2.resize(pixels[top : top + height, left : left + width], size)
-
-    def _paste(
-        self, rng: Generator, image: Image, photo: Photo, pixels: Image, box: Floats
-    ) -> tuple[Floats, Floats]:
-        """Blend the photo's corner `box` into `image`. Return its corners there, and its head."""
-        size, extent = np.array(image.shape[1::-1]), box[2:] - box[:2]
-        stretch = self._square_stretch if pixels.shape[0] == pixels.shape[1] else 1.0
-        maps = draw_posture(rng) * [stretch * rng.choice([-1, 1]), 1]
-        unit = _outline(_jointed(photo, box, maps, np.zeros(2)), box)
-        covered = unit[2:] - unit[:2]
-        longest = extent[1] * min(float(np.min(1.1 * size / covered)), _MAX_ZOOM)
-        zoom = _MIN_LENGTH * max(longest / _MIN_LENGTH, 1) ** (rng.random() ** 0.45) / extent[1]
-        # People are on floors and beds, so more often low in the picture.
-        middle = covered * zoom * 0.42 + (size - covered * zoom * 0.84) * rng.random(2) ** [1, 0.55]
-        views = _jointed(photo, box, maps * zoom, middle - (unit[:2] + unit[2:]) / 2 * zoom)
-        pixels = cv2.blur(pixels, (3, 3)) if zoom < 0.55 else pixels
-        patch, opacity = _render(views, pixels, _mask(rng), box, (int(size[0]), int(size[1])))
-        # Bring the colour of the margin most of the way to that of the scene under it.
-        margin = ((opacity > 0) & (opacity < 0.8)).astype(np.uint8)
-        wanted, own = (np.array(cv2.mean(each, margin)[:3]) + 25 for each in (image, patch))
-        gains = np.clip((wanted / own) ** rng.uniform(0.4, 0.9), 0.55, 1.6)
-        patch = cv2.transform(patch, np.diag(gains))
-        image[:] = cv2.blendLinear(patch, image, opacity, 1 - opacity)
-        return _outline(views, box), views[0].to_tile(box[:2] + extent * (0.5, 0))
+        source, parts = np.array(pixels.shape[1::-1]), []
+        for zoom in np.min(source / size) * rng.uniform(0.5, 0.99, _SCENE_CHOICES):
+            width, height = np.ceil(np.multiply(size, zoom)).astype(int)
+            left, top = (rng.random(2) * (source - (width, height))).astype(int)
+            parts.append(cv2.resize(pixels[top : top + height, left : left + width], size))
+        return min(parts, key=lambda part: float(part[::8, ::8].std()))
 
 
-def _jointed(photo: Photo, box: Floats, maps: Floats, hip_place: Floats) -> list[View]:
-    """Return the views of the trunk, the thighs and the shins, which meet at the joints."""
-    hip, knee = box[:2] + (box[2:] - box[:2]) * np.array([[0.5, HIP], [0.5, KNEE]])
-    trunk, thighs = (View(photo, linear, hip, hip_place) for linear in maps[:2])
-    return [trunk, thighs, View(photo, maps[2], knee, thighs.to_tile(knee))]
+def _paste(rng: Generator, image: Image, cutout: Cutout) -> tuple[Floats, Floats]:
+    """Blend the cutout into `image`, in any posture. Return its corners there, and its head."""
+    size, length = np.array(image.shape[1::-1]), max(cutout.pixels.shape[:2])
+    postures = draw_posture(rng, jointed=cutout.jointed)
+    maps = _jointed(cutout, postures * [rng.choice([-1, 1]), 1] @ cutout.upright)
+    points = np.vstack([_apply(own, hull) for own, hull in zip(maps, cutout.hulls, strict=True)])
+    low, covered = points.min(axis=0), np.maximum(np.ptp(points, axis=0), 1)
+    longest = length * min(float(np.min(1.1 * size / covered)), _MAX_ZOOM)
+    zoom = _MIN_LENGTH * max(longest / _MIN_LENGTH, 1) ** (rng.random() ** 0.45) / length
+    # People are on floors and beds, so more often low in the picture.
+    covered *= zoom
+    corner = (size - covered * 0.8) * rng.random(2) ** [1, 0.55] - covered * 0.1
+    maps *= zoom
+    maps[:, :, 2] += corner - low * zoom
+    patch, opacity = _render(rng, cutout, maps, (int(size[0]), int(size[1])), smooth=zoom < 0.55)
+    if cutout.exact:
+        opacity = cv2.GaussianBlur(opacity, (0, 0), rng.uniform(0.4, 1.3))
+        _add_shadow(rng, image, opacity, zoom * length)
+    # Bring the colour of the edge part of the way to that of the scene under it.
+    edge = ((opacity > 0) & (opacity < (0.3 if cutout.exact else 0.8))).astype(np.uint8)
+    wanted, own = (np.array(cv2.mean(each, edge)[:3]) + 25 for each in (image, patch))
+    power = rng.uniform(0.1, 0.6) if cutout.exact else rng.uniform(0.4, 0.9)
+    patch = cv2.transform(patch, np.diag(np.clip((wanted / own) ** power, 0.55, 1.6)))
+    if (
+        np.mean(cv2.mean(cv2.absdiff(patch, image), (opacity > 0.5).astype(np.uint8))[:3])
+        < _MIN_CONTRAST
+    ):
+        patch = cv2.convertScaleAbs(patch, alpha=1.8 if own.mean() < 135 else 0.55)
+    image[:] = cv2.blendLinear(patch, image, opacity, 1 - opacity)
+    return np.hstack([corner, corner + covered]), _apply(maps[0], cutout.joints[0])
 
 
-def _outline(views: list[View], box: Floats) -> Floats:
-    """Return the corners around where the three parts appear."""
-    parts = np.tile(box[:2], 2) + _PARTS * np.tile(box[2:] - box[:2], 2)
-    boxes = np.vstack([view.boxes(part[None]) for view, part in zip(views, parts, strict=True)])
-    return np.hstack([boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)])
+def _apply(affine: Floats, points: Floats) -> Floats:
+    return points @ affine[:, :2].T + affine[:, 2]
+
+
+def _jointed(cutout: Cutout, linear: Floats) -> Floats:
+    """Return each part's (2, 3) affine map, such that the parts meet at the joints."""
+    _, hip, knee = cutout.joints
+    shifts = -linear @ hip
+    if cutout.jointed:
+        shifts[2] = linear[1] @ (knee - hip) - linear[2] @ knee
+    return np.dstack([linear, shifts])
 
 
 def _render(
-    views: list[View], pixels: Image, mask: Floats, box: Floats, size: tuple[int, int]
-) -> tuple[Image, Floats]:
-    """Return the jointed body's pixels and opacity in a tile of this size."""
-    extent = box[2:] - box[:2]
-    cell, corner = extent * (1.5, 1.2) / (_MASK_SIZE - 1), box[:2] - extent * (0.25, 0.1)
+    rng: Generator, cutout: Cutout, maps: Floats, size: tuple[int, int], *, smooth: bool
+) -> tuple[Image, Array]:
+    """Return the body's pixels and opacity in a tile of this size."""
+    pixels = cv2.blur(cutout.pixels, (3, 3)) if smooth else cutout.pixels
+    # Few people have outlines, so they get other clothes: darker ones, and other colours below.
+    gains = np.ones((2, 3))
+    if cutout.exact:
+        gains = rng.uniform(((0.65,), (0.4,)), 1.2) * rng.normal(1, ((0.04,), (0.12,)), (2, 3))
     patch: Image = np.zeros((*size[::-1], 3), np.uint8)
-    opacity: Floats = np.zeros(size[::-1], np.float32)
-    for view, band in zip(views[::-1], _BANDS[::-1], strict=True):
-        part = cv2.warpAffine(pixels, view.matrix, size, borderMode=cv2.BORDER_REPLICATE)
-        to_tile = np.column_stack([view.linear * cell, view.to_tile(corner)])
-        own = cv2.warpAffine(mask * band, to_tile, size)
-        behind = opacity * (1 - own)
-        patch, opacity = cv2.blendLinear(part, patch, own, behind), own + behind
+    opacity: Array = np.zeros(size[::-1], np.float32)
+    weights = opacity
+    for part in reversed(range(len(maps))):
+        # OpenCV puts a pixel's middle at whole coordinates.
+        matrix = np.column_stack([maps[part, :, :2], _apply(maps[part], np.full(2, 0.5)) - 0.5])
+        dyed = cv2.transform(pixels, np.diag(gains[min(part, 1)]))
+        colours = cv2.warpAffine(dyed, matrix, size, borderMode=cv2.BORDER_REPLICATE)
+        own = cv2.warpAffine(cutout.opacities[part], matrix, size).astype(np.float32) / 255
+        # The colours reach past the edge, which is blurred later.
+        reach, behind = own + cv2.blur(own, (9, 9)) / 20, weights * (1 - own)
+        patch, weights = cv2.blendLinear(colours, patch, reach, behind), reach + behind
+        opacity = own + opacity * (1 - own)
     return patch, opacity
+
+
+def _add_shadow(rng: Generator, image: Image, opacity: Array, length: float) -> None:
+    """Darken the scene around and below a body of this length in pixels, in place."""
+    reach = max(round(length * rng.uniform(0.02, 0.08)), 1)
+    shift = np.array([[1, 0, reach * rng.uniform(-0.5, 0.5)], [0, 1, reach * rng.uniform(0.2, 1)]])
+    shadow: Array = cv2.blur(
+        cv2.warpAffine(opacity, shift, opacity.shape[::-1]), (2 * reach + 1,) * 2
+    )
+    shadow *= rng.uniform(0, 0.7)
+    image[:] = cv2.blendLinear(np.zeros_like(image), image, shadow, 1 - shadow)
