@@ -43,5 +43,5 @@ def draw_posture(rng: Generator, *, jointed: bool) -> Floats:
         angle = np.clip(rng.normal(0, _FLOOR_ANGLE), -_MAX_FLOOR_ANGLE, _MAX_FLOOR_ANGLE)
         rise = np.sin(angle) * np.sin(rng.uniform(*_CAMERA_ELEVATIONS))
         view = np.array([[np.cos(angle), 0], [rise, rng.uniform(0.65, 1.05)]])
-    maps = (view * [[rng.choice([-1, 1])], [1]]) @ maps
-    return maps
+    seen: Floats = (view * [[rng.choice([-1, 1])], [1]]) @ maps
+    return seen
