@@ -91,7 +91,7 @@ class MosaicSampler:
         image, tiles = np.empty((size[1], size[0], 3), np.uint8), []
         for left, top, right, bottom in windows:
             shape, tile = (right - left, bottom - top), None
-            if self._pasted and not close and rng.random() < self._pasted_share:
+            if self._pasted and rng.random() < self._pasted_share / (2 if close else 1):
                 tile = self._pasted.draw(rng, shape)
             tile = tile or self._tile(rng, shape, close=close)
             image[top:bottom, left:right] = tile.image

@@ -33,7 +33,7 @@ _OUTLINED_SHARE = 0.8
 """People who are cut by their box are less exact, but there are many more of them."""
 _MIN_CONTRAST = 22
 """Grey levels between a body and the scene that it covers, on average."""
-_DECOY_CHOICES, _PERSON_CHOICES, _SCENE_CHOICES = 8, 4, 3
+_DECOY_CHOICES, _PERSON_CHOICES, _SCENE_CHOICES = 8, 4, 2
 _BORDER = 3.0
 _ESTIMATED_BOX_WEIGHT = 0.6
 _CACHED_CUTOUTS = 2000
@@ -136,10 +136,10 @@ class PastedPeople:
         return cut_box(rng, pixels, box, self._stretch(pixels))
 
     def _scene(self, rng: Generator, size: tuple[int, int]) -> Image:
-        """Return the plainest of a few parts of a photo, as floors and beds are plain."""
+        """Return the plainer of two parts of a photo, as floors and beds are plain."""
         pixels = self._empty[rng.integers(len(self._empty))].read()
         source, parts = np.array(pixels.shape[1::-1]), []
-        for zoom in np.min(source / size) * rng.uniform(0.5, 0.99, _SCENE_CHOICES):
+        for zoom in np.min(source / size) * rng.uniform(0.7, 0.99, _SCENE_CHOICES):
             width, height = np.ceil(np.multiply(size, zoom)).astype(int)
             left, top = (rng.random(2) * (source - (width, height))).astype(int)
             parts.append(cv2.resize(pixels[top : top + height, left : left + width], size))
