@@ -18,6 +18,8 @@ _HIP, _KNEE = 0.5, 0.73
 """Shares of an upright body's height, from its top."""
 _JOINT_OVERLAP = 0.04
 """Body lengths by which neighbouring parts overlap, so that no joint opens."""
+_MARGINS = (0.65, 0.23)
+"""Widths and heights of a box, in which its margin of background fades out."""
 _MAX_STRAIGHT_BEND = np.radians(32)
 _BODY_WIDTHS = ((0, 0.3), (0.18, 0.8), (_HIP, 0.8), (_KNEE, 0.6), (1, 0.6))
 """Shares of an upright box's height, and of its width that the body fills there."""
@@ -72,9 +74,7 @@ def cut_box(
     If `exact`, it gets a sharp, irregular edge instead, which suits a decoy for outlined people.
     """
     extent = box[2:] - box[:2]
-    part, corner, scale = _window(
-        pixels, box[:2] - extent * (0.25, 0.1), box[2:] + extent * (0.25, 0.1)
-    )
+    part, corner, scale = _window(pixels, box[:2] - extent * _MARGINS, box[2:] + extent * _MARGINS)
     origin, extent, size = (box[:2] - corner) * scale, extent * scale, part.shape[1::-1]
     columns, rows = (
         (np.arange(n) + 0.5 - o) / e for n, o, e in zip(size, origin, extent, strict=True)
@@ -88,7 +88,7 @@ def cut_box(
     else:
         half_widths = np.interp(rows, [0, 0.2, 0.8, 1], [0.6, 0.9, 0.9, 0.8])[:, None]
         outside = np.hypot(np.maximum(across - half_widths, 0), 3 * beyond)
-        opacity = np.clip(1 - outside / ragged, 0, 1)
+        opacity = np.clip(1 - outside / (ragged * rng.uniform(0.8, 2.3)), 0, 1)
     sides = np.array([np.column_stack([0.5 + way * widths / 2, heights]) for way in (-1, 1)])
     hulls = [origin + extent * sides[:, a:b].reshape(-1, 2) for a, b in ((0, 3), (2, 4), (3, 5))]
     joints = origin + extent * np.array([[0.5, 0], [0.5, _HIP], [0.5, _KNEE]])

@@ -25,13 +25,14 @@ _MIN_HEIGHT, _MIN_ASPECT = 90, 2.15
 _MAX_OVERLAP = 0.1
 """The share of their box that other people's boxes may cover."""
 _MIN_LENGTH, _MAX_ZOOM = 60.0, 2.1
-_PERSON_SHARE = 0.65
-"""The other tiles show decoys alone, so that a pasted shape is more often not a person."""
-_DECOY_SHARE = 0.3
+_PERSON_SHARE = 0.85
+"""The other tiles show decoys alone, so that not every pasted shape is a person. With more
+of them, the network doubts real people who lie."""
+_DECOY_SHARE = 0.15
 """The share of tiles with a decoy beside their person or their first decoy."""
-_OUTLINED_SHARE = 0.8
+_OUTLINED_SHARE = 0.5
 """People who are cut by their box are less exact, but there are many more of them."""
-_MIN_CONTRAST = 22
+_MIN_CONTRAST = 16
 """Grey levels between a body and the scene that it covers, on average."""
 _DECOY_CHOICES, _PERSON_CHOICES, _SCENE_CHOICES = 8, 4, 2
 _BORDER = 3.0
@@ -74,7 +75,7 @@ def _object_box(rng: Generator, pixels: Image) -> Floats:
 class PastedPeople:
     """Draws tiles in which a person is pasted, in another posture, into a photo of nobody.
 
-    Many tiles get decoys, which are cut the same way from photos of nobody. They keep a
+    Some tiles get decoys, which are cut the same way from photos of nobody. They keep a
     network from taking every wide thing that stands out for a person.
     """
 

@@ -48,7 +48,7 @@ def test_a_rotated_person_keeps_a_tight_box_and_a_top_at_the_head(photos):
 
 def test_a_pasted_person_fills_their_box_in_any_posture_and_is_never_mined(photos):
     sampler, rng, sides = MosaicSampler(photos, 256, 1, 0, 1), np.random.default_rng(0), set()
-    for crop in (sampler.draw(rng) for _ in range(160)):
+    for crop in (sampler.draw(rng) for _ in range(260)):
         assert not crop.views
         if len(crop.boxes) != 1 or (crop.boxes != crop.visible).any():
             continue
