@@ -34,8 +34,9 @@ POSTURE_TIME = 1.0
 """Seconds for which an unseen track may be matched to a box of another posture."""
 LYING_ASPECT, POSTURE_CHANGE = 1.5, 1.6
 """One box's width over its height must reach the first, or the other's times the second."""
-LONE_ASPECT = 1.0
-"""Replaces `LYING_ASPECT` where no other tracked person is within a body length."""
+LONE_ASPECT, LONE_CHANGE, LONE_FLOOR_SHIFT, LONE_SCORE = 1.0, 1.25, 0.35, 0.45
+"""Where no other tracked person is within a body length, these replace `LYING_ASPECT`,
+`POSTURE_CHANGE`, `MAX_FLOOR_SHIFT` and `cascade.high_score`."""
 MAX_POSTURE_CROWDING = 0.15
 """The most IoU that the new box may have with the detection of another track."""
 MIN_LENGTH_RATIO = 0.6

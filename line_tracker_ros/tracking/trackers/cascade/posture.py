@@ -17,13 +17,14 @@ from line_tracker_ros.tracking.trackers.cascade.state import Measurements, Pairs
 def match_postures(
     tracks: TrackStates, measured: Measurements, matches: Ints, high_score: float
 ) -> Pairs | None:
-    """Return matches among the tracks and high-scored detections that `matches` leaves free."""
-    free, taken = measured.normalised_scores >= high_score, matches[matches >= 0]
-    free[taken] = False
-    if not len(new := free.nonzero()[0]):
-        return None
+    """Return matches of recently lost tracks with detections that no confirmed track has."""
     recent = (matches < 0) & (tracks.ids > 0) & (tracks.unseen <= constants.POSTURE_TIME)
     if not len(lost := recent.nonzero()[0]):
+        return None
+    scores, taken = measured.normalised_scores, matches[(matches >= 0) & (tracks.ids > 0)]
+    free = scores >= min(high_score, constants.LONE_SCORE)
+    free[taken] = False
+    if not len(new := free.nonzero()[0]):
         return None
     found = measured.detections
     rows, columns = nearby_boxes(tracks.last_boxes[lost], found.boxes[new])
@@ -36,6 +37,7 @@ def match_postures(
     turned = squared_turns(tracks.axes[rows], found.axes()[columns]) > constants.LEANING_TURN
     gains = _gains(tracks.last_boxes[rows], boxes, alone, turned & alone)
     gains *= tracks.labels[rows] == found.names()[columns]
+    gains *= alone | (scores[columns] >= high_score)
     # A wide box over a tracked person is more likely a second box of them, or of a group.
     gains[own[ious(boxes[own], others[other]) > constants.MAX_POSTURE_CROWDING]] = 0
     chosen = match_optimally(rows, columns, gains)
@@ -49,9 +51,11 @@ def _gains(before: Floats, after: Floats, alone: Mask, turned: Mask) -> Floats:
     shorter, longer = np.sort(np.hypot(widths, heights), axis=0)
     narrower, wider = np.sort(widths / heights, axis=0)
     changed = wider >= np.where(alone, constants.LONE_ASPECT, constants.LYING_ASPECT)
-    changed |= turned | (wider >= constants.POSTURE_CHANGE * narrower)
+    least_change = np.where(alone, constants.LONE_CHANGE, constants.POSTURE_CHANGE)
+    changed |= turned | (wider >= least_change * narrower)
     floor_shift = np.ptp(both[..., 1] + heights, axis=0) / longer
-    plausible = changed & (floor_shift <= constants.MAX_FLOOR_SHIFT)
+    most_shift = np.where(alone, constants.LONE_FLOOR_SHIFT, constants.MAX_FLOOR_SHIFT)
+    plausible = changed & (floor_shift <= most_shift)
     plausible &= shorter >= constants.MIN_LENGTH_RATIO * longer
     covered = overlaps(before, after) / (widths * heights).min(axis=0)
     gains: Floats = (covered - constants.MIN_POSTURE_OVERLAP) * plausible

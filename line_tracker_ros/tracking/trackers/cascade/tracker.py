@@ -152,6 +152,7 @@ class Cascade(ReidTracker):
         high_score = self.settings.cascade.high_score
         if pairs := match_postures(self._tracks, measured, matches, high_score):
             rows, columns = pairs
+            matches[np.isin(matches, columns)] = -1
             matches[rows] = columns
             restarted = self._filter.start(measured.states[columns], measured.noise[columns])
             self._lines.put(rows, restarted)

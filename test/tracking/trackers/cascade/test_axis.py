@@ -34,7 +34,7 @@ def test_two_people_who_lie_head_to_foot_keep_their_ids_by_their_axes(axis_cost,
 
 @pytest.mark.parametrize(("axis", "kept"), [((1, -0.2), True), ((0, -1), False)])
 def test_a_sudden_change_of_box_keeps_its_id_if_the_key_line_turned_too(axis, kept):
-    crouched, bent = ([200, 200, 110, 160], (0, -1)), ([265, 150, 190, 210], axis)
+    crouched, bent = ([200, 200, 110, 160], (0, -1)), ([265, 140, 180, 220], axis)
     results = play([*[frame(crouched)] * 10, *[frame(bent)] * 3])
     seen = results[-1].take(results[-1].unseen == 0)
     assert (seen.ids.tolist() == results[9].ids.tolist()) == kept

@@ -90,10 +90,22 @@ def a_person_who_is_missed_while_they_fall_keeps_their_id(tracker):
     return last_ids(tracker, [[seen()]] * 10 + [[]] * 7 + [[LYING]] * 5) == [1]
 
 
-@fails_with("constants:MAX_FLOOR_SHIFT=9")
+@fails_with("constants:LONE_FLOOR_SHIFT=9")
 def someone_who_lies_further_back_is_another_person(tracker):
     behind = seen(y=120, width=120, height=28)
     return last_ids(tracker, [[seen()]] * 10 + [[behind]] * 5) == [2]
+
+
+@fails_with("constants:MAX_FLOOR_SHIFT=0.35")
+def beside_someone_else_a_fall_must_end_nearer_to_the_feet(tracker):
+    neighbour, behind = seen(325), seen(y=153, width=120, height=28)
+    return last_ids(tracker, [[seen(), neighbour]] * 10 + [[behind, neighbour]] * 5)[0] == 3
+
+
+@fails_with("constants:LONE_SCORE=1")
+def a_lone_person_who_scores_low_after_a_fall_keeps_their_id(tracker):
+    doubtful = seen(score=0.47, y=192, width=120, height=28)
+    return last_ids(tracker, [[seen()]] * 10 + [[doubtful]] * 5) == [1]
 
 
 @fails_with("constants:MIN_LENGTH_RATIO=0")
