@@ -17,10 +17,8 @@ def with_member(network: LineNet, member: LineNet | None) -> LineNet:
     state = {n: t for n, t in network.state_dict().items() if not n.startswith(_PREFIX)}
     fields = None
     if member:
-        if {network.architecture.head, member.architecture.head} != {"heatmap"}:
-            raise UserError(
-                "both networks of an ensemble need heatmap heads, as from --init linenet-heatmap"
-            )
+        if (own := network.architecture.head) != (other := member.architecture.head):
+            raise UserError(f"the member has {other} heads, and not {own} heads")
         if member.stride != network.stride:
             raise UserError(f"the member has stride {member.stride}, and not {network.stride}")
         fields = asdict(replace(member.architecture, embeddings=False, extra_heads={}))

@@ -5,22 +5,13 @@ from torch import Tensor, nn
 
 from line_tracker_ros.model_info import MEMORY_CHANNELS
 from line_tracker_ros.networks.architecture import Architecture
-from line_tracker_ros.networks.linenet import LineNet, output_layer
+from line_tracker_ros.networks.linenet import LineNet, averaged, output_layer
 from line_tracker_ros.networks.neck import TopDownNeck
 from line_tracker_ros.networks.resnet import activated
 
 MAX_PRIOR_EFFECT = 0.2
 """How far the key-track heatmap may move a logit, so that feedback cannot keep a false track."""
-
-
-def _averaged(first: dict[str, Tensor], second: dict[str, Tensor]) -> dict[str, Tensor]:
-    """Average two networks' heads. Sizes and offsets are weighted by each one's heatmap."""
-    heads = {}
-    for end, shapes in (("center", ("center_offset", "size")), ("top", ("top_offset",))):
-        total = first[end] + second[end]
-        heads[end], share = total / 2, (second[end] + 1e-4) / (total + 2e-4)
-        heads |= {name: first[name] + share * (second[name] - first[name]) for name in shapes}
-    return heads
+_WEIGHTED = {"center": ("center_offset", "size"), "top": ("top_offset",)}
 
 
 class HeatmapLineNet(LineNet):
@@ -65,7 +56,7 @@ class HeatmapLineNet(LineNet):
         if self.ensemble_member:
             other = self.ensemble_member(image, previous_memory, prior)
             memory = other.pop("memory")
-            heads = other | _averaged(heads, other)
+            heads = other | averaged(heads, other, _WEIGHTED)
         else:
             heads |= self.displacements(memory, previous_memory, prior)
         return heads | self.optional_heads(features, levels) | {"memory": memory}

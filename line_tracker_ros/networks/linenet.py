@@ -6,7 +6,7 @@ and neither a stale frame nor a false peak can create a box.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import torch
 from torch import Tensor, nn
@@ -28,6 +28,18 @@ def output_layer(inputs: int, bias: Sequence[float]) -> nn.Conv2d:
     nn.init.normal_(conv.weight, std=0.01)
     conv.bias = nn.Parameter(torch.tensor(bias))
     return conv
+
+
+def averaged(
+    first: dict[str, Tensor], second: dict[str, Tensor], weighted: Mapping[str, Sequence[str]]
+) -> dict[str, Tensor]:
+    """Average two networks' heads. `weighted` names each score, and the heads that it weights."""
+    heads = {}
+    for score, others in weighted.items():
+        total = first[score] + second[score]
+        heads[score], share = total / 2, (second[score] + 1e-4) / (total + 2e-4)
+        heads |= {name: first[name] + share * (second[name] - first[name]) for name in others}
+    return heads
 
 
 class LineNet(nn.Module, ABC):

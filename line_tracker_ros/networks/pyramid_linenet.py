@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 
 from line_tracker_ros.networks.architecture import Architecture
-from line_tracker_ros.networks.linenet import LineNet, output_layer
+from line_tracker_ros.networks.linenet import LineNet, averaged, output_layer
 from line_tracker_ros.networks.neck import TwoWayNeck
 from line_tracker_ros.networks.resnet import activated
 
@@ -20,6 +20,7 @@ FIRST_BIN = -1
 """The first bin's distance, in the level's cells. A small box may lie beside its anchor."""
 _BOX_WIDTH, _SCORE_WIDTH = 64, 32
 _FIRST_DISTANCES = (1.5, 3.0, 1.5, 3.0)
+_WEIGHTED = {"scores": ("sides", "axes"), "top": ("top_offset",)}
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,8 @@ class PyramidLineNet(LineNet):
             LevelHead(width, tops=level == 0)
             for level, width in enumerate(architecture.neck_widths)
         )
+        member = architecture.ensemble_member
+        self.ensemble_member = PyramidLineNet(Architecture(**member)) if member else None
 
     def predict(self, pyramid: list[Tensor]) -> Predictions:
         """Return the raw outputs for the neck's three levels."""
@@ -97,13 +100,17 @@ class PyramidLineNet(LineNet):
         levels = self.levels(image)
         pyramid = self.neck(levels[1:])
         raw, memory = self.predict(pyramid), self.memory_head(pyramid[0])
-        return {
+        heads = {
             "scores": raw.score_logits.sigmoid(),
             "sides": expected_distances(raw.side_logits, 2),
             "axes": raw.axes,
             "top": raw.top_logits.sigmoid(),
             "top_offset": raw.top_offsets,
-            **self.displacements(memory, previous_memory, prior),
-            **self.optional_heads(pyramid[0], levels),
-            "memory": memory,
         }
+        if self.ensemble_member:
+            other = self.ensemble_member(image, previous_memory, prior)
+            memory = other.pop("memory")
+            heads = other | averaged(heads, other, _WEIGHTED)
+        else:
+            heads |= self.displacements(memory, previous_memory, prior)
+        return heads | self.optional_heads(pyramid[0], levels) | {"memory": memory}

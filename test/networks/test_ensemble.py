@@ -1,5 +1,7 @@
 """Two LineNets as one, and the kept features that a frozen backbone trains on."""
 
+from dataclasses import replace
+
 import pytest
 import torch
 
@@ -29,7 +31,22 @@ def test_the_network_that_sees_a_person_sets_their_size():
     torch.testing.assert_close(with_member(joined, None).eval()(*inputs), blind(*inputs))
 
 
-def test_an_ensemble_needs_the_same_stride():
+@torch.no_grad()
+def test_the_pyramid_that_sees_a_person_sets_their_sides():
+    torch.manual_seed(0)
+    blind, sure = (build_linenet(replace(NARROW, head="pyramid")).eval() for _ in range(2))
+    for network, bias in ((blind, -16), (sure, 2)):
+        for head in network.heads:
+            head.score.bias.fill_(bias)
+    inputs = 255 * torch.rand(1, 3, 32, 64), torch.rand(1, 16, 4, 8), torch.zeros(1, 1, 4, 8)
+    both, alone = with_member(blind, sure).eval()(*inputs), sure(*inputs)
+    for name, share in (("scores", 0.5), ("sides", 1), ("axes", 1)):
+        torch.testing.assert_close(both[name], share * alone[name], atol=1e-3, rtol=1e-3)
+
+
+def test_an_ensemble_needs_the_same_heads_and_stride():
+    with pytest.raises(UserError, match="pyramid heads, and not heatmap"):
+        with_member(build_linenet(NARROW), build_linenet(replace(NARROW, head="pyramid")))
     with pytest.raises(UserError, match="stride 4, and not 8"):
         with_member(build_linenet(NARROW), build_linenet(Architecture(backbone="dla34")))
 

@@ -17,7 +17,7 @@ _LIMIT = 64
 """Weights have 7 bits: without VNNI, sums of 8-bit products overflow 16 bits."""
 _KEPT_IN_FLOAT = [
     "/network/(ensemble_member/)?(heat|shape|recall|motion)_head/[^/]*/Conv",
-    r"/network/heads\.[0-9]/[^/]*/Conv",
+    r"/network/(ensemble_member/)?heads\.[0-9]/[^/]*/Conv",
     "/network/(ensemble_member/)?[A-Z][^/]*$",
 ]
 """The last layers and what follows them set the boxes' precision, and take little time."""
