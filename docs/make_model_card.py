@@ -22,7 +22,7 @@ from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.geometry import corners_of, iou_matrix
 from line_tracker_ros.training.data.labels import read_labels
 
-MODELS = ("linenet-fast", "linenet-heatmap", "linenet-accurate")
+MODELS = ("linenet-fast", "linenet-accurate", "linenet-heatmap")
 LONG_SIDE, SQUARE_STRETCH, FRAME_STEP = 640, 1.333, 8
 HEIGHTS = {"30 to 60 px": 30, "60 to 120 px": 60, "120 to 240 px": 120, "over 240 px": 240}
 POSTURES = ("upright", "seated or bent", "lying", "head and trunk")

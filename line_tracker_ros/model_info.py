@@ -16,6 +16,8 @@ WEIGHTS_KEY = f"{KEY}.weights"
 FORMAT_VERSION = 2
 MEMORY_CHANNELS = 16
 """The number of feature channels that LineNet passes from one frame to the next."""
+FAST_MODEL, ACCURATE_MODEL = "linenet-fast", "linenet-accurate"
+"""The second name stands for the first one's files, run as with `detector.thorough`."""
 OWN_FAMILIES = ("linenet", "centertrack", "fairmot")
 """The networks that this package defines. Any other file is decoded by its layout."""
 FAMILIES = (*OWN_FAMILIES, "yolox", "ultralytics")

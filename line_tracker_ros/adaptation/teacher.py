@@ -52,7 +52,7 @@ class Teacher:
 
     def __init__(self, name: str, settings: Settings) -> None:
         self.name = name
-        values = {"model": name, "detector.min_score": _MIN_SCORE}
+        values = {"model": name, "detector.min_score": _MIN_SCORE, "detector.thorough": True}
         shared = {f"detector.{n}": getattr(settings.detector, n) for n in ("device", "threads")}
         self._settings = Settings().with_values(values | shared)
         # A back end is opened again whenever its input changes shape, so each shape has its own.
@@ -63,7 +63,8 @@ class Teacher:
     def choose_scale(self, images: Sequence[Image]) -> None:
         """Fit the input's size to the people in these frames: far people need more pixels."""
         detector, lengths = self._upright, list[float]()
-        if not detector.model.info.free_size:
+        # A LineNet with pyramid heads enlarges small people by itself.
+        if not detector.model.info.free_size or detector.model.info.head == "pyramid":
             return
         width, height = detector.model.info.input_size
         least, most = (max(n / (width * height), 1) ** 0.5 for n in (_MIN_PIXELS, _MAX_PIXELS))

@@ -15,6 +15,7 @@ from line_tracker_ros.cli.options import add_photos, report
 from line_tracker_ros.detection.models import HEATMAP_MODEL, find_model
 from line_tracker_ros.errors import UserError, require
 from line_tracker_ros.io.outputs import check_outputs
+from line_tracker_ros.model_info import ACCURATE_MODEL, FAST_MODEL
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -39,6 +40,7 @@ def run(arguments: Namespace) -> None:
     """Export, and print the checks."""
     for module in ("torch", "safetensors", *(["nncf"] if arguments.int8 else [])):
         require(module, "train", "export")
+    from line_tracker_ros.networks.loading import load_network
     from line_tracker_ros.training.data.labels import read_labels
     from line_tracker_ros.training.export.exporter import Export, export
 
@@ -47,8 +49,10 @@ def run(arguments: Namespace) -> None:
         raise UserError(f"the checkpoint {checkpoint} does not exist")
     if out.suffix != ".onnx":
         raise UserError(f"the output {out} must end in .onnx")
-    # An ensemble needs heatmap heads, which the model of this name had when it was first released.
-    name = HEATMAP_MODEL if arguments.ensemble_with == "linenet-fast" else arguments.ensemble_with
+    name = arguments.ensemble_with
+    # The models of these names had heatmap heads when they were first released.
+    if name in (FAST_MODEL, ACCURATE_MODEL) and load_network(checkpoint)[1].head == "heatmap":
+        name = HEATMAP_MODEL
     member = find_model(name).checkpoint if name else None
     if arguments.ensemble_with and member is None:
         raise UserError(f"the model {arguments.ensemble_with} has no .safetensors beside it")

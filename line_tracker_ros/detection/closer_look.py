@@ -1,36 +1,60 @@
 """Which parts of a frame the network looks at a second time."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.detection.peaks import suppress_overlaps
 from line_tracker_ros.detection.windows import Target, Window, pack, regions_around
 from line_tracker_ros.tracking.data import Detections
-from line_tracker_ros.tracking.geometry import centers_of, corners_of
+from line_tracker_ros.tracking.geometry import corners_of
 
 _MAX_TARGETS = 32
 _SAME_TARGET_IOU = 0.45
 _KEY_PRIORITY = 0.7
 """Key tracks rank as detections of this score do."""
-_DOUBTFUL, _SURE = 0.15, 0.75
+_FAINT, _LIKELY = 0.1, 0.4
+"""Scores from which a large candidate gets a window, and from which any gets a larger canvas."""
 _SMALL = 64.0
 """Pixels of the coarse pass. A shorter body's box is inexact there."""
 _LYING_ASPECT = 1.25
 _MIN_GAIN = 1.2
-"""The least zoom, over that of the coarse pass, that is worth a window."""
-_MIN_ROW, _GOOD_ROW, _MAX_ROW = 56, 80, 128
+"""The least zoom, over that of the coarse pass, that makes a box more exact."""
+_MIN_ROW, _GOOD_ROW = 56, 80
 """Canvas pixels. Only the largest canvas may have rows that are lower than good."""
-_ROLLING_GAIN = 2.2
+_BODY_SHARE = 1.1
+"""How long a body may be in a window, over the height of the highest row."""
 _MIN_ROLLING_WIDTH = 48
 _STEPS = np.array([0.7548776662466927, 0.5698402909980532])
 """The R2 sequence, which spreads any number of successive points evenly over a square."""
 
 
+@dataclass(frozen=True)
+class Effort:
+    """How much of the network's time a frame gets."""
+
+    passes: tuple[int, ...]
+    """The size of each pass over the whole image, over that of the coarse one, which is first."""
+    canvases: tuple[tuple[float, float], ...]
+    """Smallest first: the area over that of the coarse pass, and the width over the height."""
+    max_row: int
+    """Canvas pixels."""
+    sure_score: float
+    """From this score on, only a small person gets a window."""
+    rolling_zoom: float
+    """That of the window that moves on, over that of the coarse pass."""
+
+
+FAST = Effort((1,), ((0.53, 1.5), (1.87, 1.7)), 128, 0.75, 2.2)
+THOROUGH = Effort((1, 2), ((3.7, 1.2),), 192, np.inf, 3.5)
+
+
 class CloserLook:
     """Chooses each frame's windows: on small and doubtful people, and one that moves on."""
 
-    def __init__(self) -> None:
-        self._frames = 0
+    def __init__(self, effort: Effort) -> None:
+        self._effort, self._frames = effort, 0
 
     def windows(
         self,
@@ -47,9 +71,10 @@ class CloserLook:
         self._frames += 1
         targets, needed = self._targets(candidates, key_boxes, zoom)
         regions = regions_around(targets, size)
-        important = regions_around(targets[:needed], size)
-        canvas, rows = self._layout(important, size, zoom, canvases)
-        windows = pack(regions, size, canvas, rows, _MIN_GAIN * zoom)[0]
+        canvas, rows = self._layout(
+            [region for region, first in regions if first < needed], size, canvases
+        )
+        windows = self._pack([region for region, _ in regions], size, canvas, rows)[0]
         return windows + self._rolling(windows, size, zoom, canvas), canvas
 
     def _targets(
@@ -59,32 +84,29 @@ class CloserLook:
         boxes = np.concatenate([candidates.boxes, key_boxes])
         scores = np.concatenate([candidates.scores, np.full(len(key_boxes), _KEY_PRIORITY)])
         kept = suppress_overlaps(boxes, scores, _SAME_TARGET_IOU)[:_MAX_TARGETS]
-        sideways = np.full(len(boxes), np.nan)
-        if candidates.tops is not None:
-            sideways[: len(candidates)] = (candidates.tops - centers_of(candidates.boxes))[:, 0]
-        boxes, scores, sideways = boxes[kept], scores[kept], sideways[kept]
-        # A lying person's head is turned to the top. If it is not known, both ways take turns.
-        known = np.abs(sideways) > boxes[:, 2] / 4
-        ways = np.where(known, np.sign(sideways), 1 - 2 * (self._frames % 2))
-        turns = (ways * (boxes[:, 2] > _LYING_ASPECT * boxes[:, 3])).astype(int)
-        wanted = (scores < _SURE) | (boxes[:, 2:].max(axis=1) * zoom < _SMALL)
-        pairs = zip(corners_of(boxes[wanted]).tolist(), turns[wanted].tolist(), strict=True)
-        targets = [Target(tuple(corners), turn) for corners, turn in pairs]
-        return targets, int(np.count_nonzero(scores[wanted] >= _DOUBTFUL))
+        boxes, scores = boxes[kept], scores[kept]
+        lengths, unsure = boxes[:, 2:].max(axis=1), scores < self._effort.sure_score
+        # Seen without their surroundings, people in unusual postures score higher at any zoom.
+        anyway = unsure & ((scores > _FAINT) | (boxes[:, 2] > _LYING_ASPECT * boxes[:, 3]))
+        wanted = unsure | (lengths * zoom < _SMALL)
+        rows = np.column_stack([corners_of(boxes), lengths, ~anyway * _MIN_GAIN * zoom])[wanted]
+        targets = [Target((a, b, c, d), *rest) for a, b, c, d, *rest in rows.tolist()]
+        return targets, int(np.count_nonzero(scores[wanted] >= _LIKELY))
+
+    def _pack(
+        self, regions: list[Target], size: tuple[int, int], canvas: tuple[int, int], rows: int
+    ) -> tuple[list[Window], int]:
+        return pack(regions, size, canvas, rows, _BODY_SHARE * self._effort.max_row)
 
     def _layout(
-        self,
-        regions: list[Target],
-        size: tuple[int, int],
-        zoom: float,
-        canvases: list[tuple[int, int]],
+        self, regions: list[Target], size: tuple[int, int], canvases: list[tuple[int, int]]
     ) -> tuple[tuple[int, int], int]:
         """Return the smallest canvas with room for the regions, and its fewest rows that have."""
         for canvas in canvases:
             last = canvas is canvases[-1]
             most = max(canvas[1] // (_MIN_ROW if last else _GOOD_ROW), 1)
-            for rows in range(min(-(-canvas[1] // _MAX_ROW), most), most + 1):
-                if not pack(regions, size, canvas, rows, _MIN_GAIN * zoom)[1]:
+            for rows in range(min(-(-canvas[1] // self._effort.max_row), most), most + 1):
+                if not self._pack(regions, size, canvas, rows)[1]:
                     return canvas, rows
         return canvas, most
 
@@ -95,7 +117,7 @@ class CloserLook:
         left = max((window.cell[2] for window in windows), default=0)
         if canvas[0] - left < _MIN_ROLLING_WIDTH:
             return []
-        zoom *= _ROLLING_GAIN
+        zoom *= self._effort.rolling_zoom
         sides = np.clip(np.array([canvas[0] - left, canvas[1]]) // zoom, 1, size)
         middle = self._frames * _STEPS % 1 * size
         x, y = np.clip(middle - sides / 2, 0, size - sides).astype(int).tolist()

@@ -13,7 +13,14 @@ from line_tracker_ros.detection.layouts import recognise
 from line_tracker_ros.detection.layouts.base import Layout
 from line_tracker_ros.detection.layouts.signature import Signature
 from line_tracker_ros.errors import UserError, require, unknown_name
-from line_tracker_ros.model_info import KEY, OWN_FAMILIES, WEIGHTS_KEY, ModelInfo
+from line_tracker_ros.model_info import (
+    ACCURATE_MODEL,
+    FAST_MODEL,
+    KEY,
+    OWN_FAMILIES,
+    WEIGHTS_KEY,
+    ModelInfo,
+)
 
 _log = logging.getLogger(__name__)
 SHIPPED = Path(__file__).parents[1] / "models"
@@ -38,6 +45,8 @@ class Model:
     """How to run another maker's export; None for the networks that this package defines."""
     holds_weights: bool = False
     """The ONNX file also serves as the weights for torch."""
+    thorough: bool = False
+    """It runs as with `detector.thorough`, whatever that setting is."""
 
     @property
     def onnx(self) -> Path | None:
@@ -65,13 +74,16 @@ class Model:
 
 def shipped_models() -> list[str]:
     """Return the names of the models in the package."""
-    return sorted(path.stem for path in SHIPPED.glob("*.onnx") if "." not in path.stem)
+    stored = [path.stem for path in SHIPPED.glob("*.onnx") if "." not in path.stem]
+    return sorted([*stored, ACCURATE_MODEL])
 
 
 def find_model(name: str) -> Model:
     """Return a shipped model by its name, the hub's `hf:OWNER/NAME`, or the one in a file."""
     if name.startswith(hub.PREFIX):
         return _read_onnx(hub.hub_model(name))
+    if name == ACCURATE_MODEL:
+        return replace(find_model(FAST_MODEL), thorough=True)
     path = SHIPPED / f"{name}.onnx" if name in shipped_models() else Path(name).expanduser()
     if not path.is_file():
         if path.suffix or len(path.parts) > 1:
@@ -90,7 +102,7 @@ def find_model(name: str) -> Model:
 
 def model_for_part(name: str, fingerprint: str | None) -> str:
     """Return `name`, or `HEATMAP_MODEL` for a part that was trained on it by its old name."""
-    renamed = name == "linenet-fast" and fingerprint is not None
+    renamed = name in (FAST_MODEL, ACCURATE_MODEL) and fingerprint is not None
     if renamed and fingerprint == find_model(HEATMAP_MODEL).info.fingerprint():
         _log.warning(
             "using %s, which is the linenet-fast that this GRNet was made for", HEATMAP_MODEL

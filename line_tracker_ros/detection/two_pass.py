@@ -1,14 +1,16 @@
-"""Runs a LineNet with pyramid heads twice on each frame: coarsely on all of it, then on windows."""
+"""Runs a LineNet with pyramid heads on the whole of each frame, and then on windows of it."""
 
 from collections.abc import Collection
 from dataclasses import replace
 
+import cv2
 import numpy as np
 
-from line_tracker_ros.arrays import Floats, Image
-from line_tracker_ros.detection.backends import Runner
+from line_tracker_ros.arrays import Floats, Image, Ints
+from line_tracker_ros.detection.backends import Runner, SizeRange
 from line_tracker_ros.detection.base import resize
-from line_tracker_ros.detection.closer_look import CloserLook
+from line_tracker_ros.detection.closer_look import FAST, THOROUGH, CloserLook
+from line_tracker_ros.detection.feedback import Feedback
 from line_tracker_ros.detection.input_sizes import least_stretched_size
 from line_tracker_ros.detection.linenet import LineNetDetector, network_inputs
 from line_tracker_ros.detection.models import Model
@@ -19,23 +21,21 @@ from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.cues import Cue
 from line_tracker_ros.tracking.data import Detections
 
-_CANVASES = ((0.53, 1.5), (1.87, 1.7))
-"""The area of each canvas, over that of the coarse pass, and its width over its height."""
 _MAP_SCALE = 2
 """The size at which the maps of the papers' trackers are made, over that of the coarse pass."""
 _USEFUL_SCALE = 3.0
-"""The resolution that windows make use of, over that of the coarse pass."""
+"""The resolution that windows make use of, over that of the largest pass over the whole image."""
 _MIN_CANDIDATE = 0.03
-_MIN_REMEMBERED = 0.2
+_MIN_REMEMBERED = 0.4
 _EVERYWHERE = np.array([[-np.inf, -np.inf, np.inf, np.inf]])
 _NOBODY = Detections(np.zeros((0, 4)), np.zeros(0), tops=np.zeros((0, 2)))
 
 
 class TwoPassDetector(LineNetDetector):
-    """Finds candidates in a coarse pass, and checks them and the key tracks in a closer look.
+    """Finds candidates in the whole image, and checks them and the key tracks in a closer look.
 
     The closer look runs on a small canvas, or on a large one when the windows need the room. Each
-    shape has its own runner, so no back end is opened again. Any `cues` take a third pass, which
+    shape has its own runner, so no back end is opened again. Any `cues` take a further pass, which
     does not change the detections.
     """
 
@@ -44,13 +44,17 @@ class TwoPassDetector(LineNetDetector):
     def __init__(
         self, model: Model, settings: Settings, cues: Collection[Cue] = tuple(Cue)
     ) -> None:
+        self._effort = THOROUGH if model.thorough or settings.detector.thorough else FAST
         super().__init__(model, settings, cues)
         (width, height), plan = model.info.input_size, self.runner.plan
+
+        def runner() -> Runner:
+            return Runner(model, settings.backend, self.settings, plan.skipped, plan.sizes)
+
+        self._pass_runners = [self.runner, *(runner() for _ in self._effort.passes[1:])]
         self._canvas_runners = {
-            least_stretched_size(share * self._pixels(), aspect): Runner(
-                model, settings.backend, self.settings, plan.skipped, plan.sizes
-            )
-            for share, aspect in _CANVASES
+            least_stretched_size(share * self._pixels(), aspect): runner()
+            for share, aspect in self._effort.canvases
         }
         larger = replace(model.info, input_size=(_MAP_SCALE * width, _MAP_SCALE * height))
         if self.cues:
@@ -58,63 +62,86 @@ class TwoPassDetector(LineNetDetector):
 
     @property
     def runners(self) -> list[Runner]:
-        """The coarse pass's, each canvas's, and that of the maps if they are needed."""
+        """Those of the passes over the whole image, of each canvas, and of any maps."""
         maps = self._map_detector.runners if self._map_detector else []
-        return [self.runner, *self._canvas_runners.values(), *maps]
+        return [*self._pass_runners, *self._canvas_runners.values(), *maps]
 
     def _skipped_outputs(self) -> frozenset[str]:
         return frozenset(head for heads in self.HEADS.values() for head in heads)
 
+    def _size_range(self) -> SizeRange | None:
+        sizes, scale = super()._size_range(), self._effort.passes[-1]
+        if sizes is None:
+            return None
+        return replace(sizes, largest=(scale * sizes.largest[0], scale * sizes.largest[1]))
+
     def reset(self) -> None:
         """Discard what was kept from the previous frame."""
-        self._closer_look, self._previous = CloserLook(), _NOBODY
+        self._closer_look = CloserLook(self._effort)
+        self._feedback, self._previous = Feedback(), _NOBODY
         if self._map_detector:
             self._map_detector.reset()
 
     def needed_scale(self, size: tuple[int, int]) -> float:
         """Return the smallest scale of an image that still gives the windows their detail."""
-        return _USEFUL_SCALE * super().needed_scale(size)
+        return _USEFUL_SCALE * self._effort.passes[-1] * super().needed_scale(size)
 
     def _detect(self, image: Image, key_boxes: Floats) -> Detections:
-        size, coarse = (image.shape[1], image.shape[0]), self.input_size(image)
-        found = self._find(self.runner, resize(image, coarse)).scaled(np.divide(size, coarse))
+        size, zoom = (image.shape[1], image.shape[0]), self.input_size(image)[1] / image.shape[0]
+        found, views = self._whole_passes(image)
+        zooms = [scale * zoom for scale in self._effort.passes]
+        regions = [_EVERYWHERE] * len(zooms)
         self._open_canvases()
         candidates = found.join(self._previous) if self.settings.use_prior else found
-        zoom = coarse[1] / size[1]
-        windows, canvas = self._closer_look.windows(
-            candidates, key_boxes, size, zoom, list(self._canvas_runners)
-        )
+        expected, canvases = self._feedback.expect(key_boxes, zoom), list(self._canvas_runners)
+        windows, canvas = self._closer_look.windows(candidates, expected, size, zoom, canvases)
         if windows:
-            inner = inner_regions(windows, size)
+            regions.append(inner_regions(windows, size))
             seen = self._find(self._canvas_runners[canvas], draw(image, windows, canvas))
-            seen, views = back_to_image(seen, windows, inner)
-            found = fuse(
-                found.join(seen),
-                np.concatenate([np.zeros(len(found), int), views + 1]),
-                np.array([zoom, *(window.zoom for window in windows)]),
-                np.concatenate([_EVERYWHERE, inner]),
-                size,
-            )
+            seen, own = back_to_image(seen, windows, regions[-1])
+            found, views = found.join(seen), np.append(views, own + len(zooms))
+            zooms += [window.zoom for window in windows]
+        found, best_scores = fuse(found, views, np.array(zooms), np.vstack(regions), size)
+        found = self._feedback.confirm(found, best_scores)
         self._previous = found.take(found.scores >= _MIN_REMEMBERED)
-        found = discounted(found.take(found.scores >= self.settings.min_score), zoom)
+        found = found.take(found.scores >= self.settings.min_score)
+        found = discounted(found, self._effort.passes[-1] * zoom)
         found = found.take(found.scores >= self.settings.min_score)
         found.tops = found.tops if self.settings.use_tops else None
         if self._map_detector:
             self._map_detector.add_cues(found, *self._map_detector.run(image, key_boxes))
         return found
 
+    def _whole_passes(self, image: Image) -> tuple[Detections, Ints]:
+        """Return the candidates of the passes over the whole image, and the pass of each."""
+        found, passes, (width, height) = _NOBODY, np.zeros(0, int), self.input_size(image)
+        for index, scale in enumerate(self._effort.passes):
+            shape = scale * width, scale * height
+            seen = self._find(self._pass_runners[index], resize(image, shape), mirrored=index > 0)
+            found = found.join(seen.scaled(np.divide(image.shape[1::-1], shape)))
+            passes = np.append(passes, np.full(len(seen), index))
+        return found, passes
+
     def _open_canvases(self) -> None:
         """Open every back end at the start, so that the first crowd does not wait for one."""
-        for runner in self.runners:
-            if not runner.last_outputs:
-                runner.follow(self.runner)
         for canvas, runner in self._canvas_runners.items():
             if not runner.last_outputs:
                 self._find(runner, np.zeros((canvas[1], canvas[0], 3), np.uint8))
+        if self._map_detector and not self._map_detector.runner.last_outputs:
+            self._map_detector.runner.follow(self.runner)
 
-    def _find(self, runner: Runner, image: Image) -> Detections:
-        """Return the candidates in an image that has the network's size."""
-        outputs = runner.run(network_inputs(image, self.model.info.stride))
-        heads = {name: value[0] for name, value in outputs.items()}
+    def _find(self, runner: Runner, image: Image, *, mirrored: bool = False) -> Detections:
+        """Return the candidates in an image that has the network's size.
+
+        On a `mirrored` image the network makes other mistakes, which the fusion averages out.
+        """
+        if runner is not self.runner and not runner.last_outputs:
+            runner.follow(self.runner)
+        inputs = network_inputs(cv2.flip(image, 1) if mirrored else image, self.model.info.stride)
+        heads = {name: value[0] for name, value in runner.run(inputs).items()}
         least = min(_MIN_CANDIDATE, self.settings.min_score)
-        return decode_pyramid(heads, self.model.info.score_weights, least)[0]
+        found = decode_pyramid(heads, self.model.info.score_weights, least)[0]
+        if mirrored and found.tops is not None:
+            found.boxes[:, 0] = image.shape[1] - found.boxes[:, 0] - found.boxes[:, 2]
+            found.tops[:, 0] = image.shape[1] - found.tops[:, 0]
+        return found

@@ -11,25 +11,25 @@ from line_tracker_ros.tracking.geometry import boxes_between, corners_of, iou_ma
 _SAME_PERSON_IOU = 0.55
 _EXACT_LENGTH = 90.0
 """Network pixels. A view's weight for a box grows with the square of the body's length to this."""
-_VISIBLE_LENGTHS = (8.0, 30.0)
-"""Network pixels. A view's weight for a score grows from nothing to full between these."""
-_SMALL_LENGTHS, _SMALL_POWERS = (24.0, 80.0), (1.9, 1.0)
-"""Pixels of the coarse pass, and the powers to which the score of such a body is raised."""
+_VISIBLE_LENGTHS, _VISIBLE_WEIGHTS = (12.0, 36.0), (0.02, 1.0)
+"""A body's length in network pixels, and the weight that a view of it has for its score."""
+_SMALL_LENGTHS, _SMALL_POWERS = (24.0, 80.0), (1.4, 1.0)
+"""Pixels of the largest whole pass, and the powers to which the score of such a body is raised."""
 _MAX_COVERED = 0.7
 """The share of a box that a better one may cover, times that one's score."""
 
 
 def fuse(
     found: Detections, views: Ints, zooms: Floats, regions: Floats, size: tuple[int, int]
-) -> Detections:
-    """Return one detection for each person, best first.
+) -> tuple[Detections, Floats]:
+    """Return one detection for each person, best first, and each one's highest score in a view.
 
     `views` gives each detection's row in `zooms` and in the (m, 4) corners `regions`. A person's
     score is the weighted mean over the views that show them, in which a view that found nobody
     there counts as 0. So a closer look can confirm a detection and can also refute it.
     """
     if not len(found):
-        return found
+        return found, found.scores
     corners = corners_of(found.boxes)
     visible = np.clip(corners, 0, (*size, *size))
     lengths = (visible[:, 2:] - visible[:, :2]).max(axis=1)
@@ -46,16 +46,18 @@ def fuse(
     votes = np.where(members >= 0, strengths[members], 0)
     own = visible[kept, None]
     shown = ((own[..., :2] >= regions[:, :2]) & (own[..., 2:] <= regions[:, 2:])).all(axis=2)
-    weights = np.interp(lengths[kept, None] * zooms, _VISIBLE_LENGTHS, (0.05, 1))
+    weights = np.interp(lengths[kept, None] * zooms, _VISIBLE_LENGTHS, _VISIBLE_WEIGHTS)
     weights *= shown | (members >= 0)
-    scores = (found.scores[members] * (members >= 0) * weights).sum(axis=1) / weights.sum(axis=1)
+    seen = found.scores[members] * (members >= 0)
+    scores = (seen * weights).sum(axis=1) / weights.sum(axis=1)
     votes /= votes.sum(axis=1, keepdims=True)
     boxes = boxes_between((votes[..., None] * corners[members]).sum(axis=1))
     fused = Detections(boxes, scores)
     if found.tops is not None:
         axes = np.nan_to_num(found.axes())
         fused.tops = tops_along(boxes, (votes[..., None] * axes[members]).sum(axis=1))
-    return fused.take((-scores).argsort(kind="stable"))
+    order = (-scores).argsort(kind="stable")
+    return fused.take(order), seen.max(axis=1)[order]
 
 
 def discounted(found: Detections, zoom: float) -> Detections:

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 
 from line_tracker_ros.arrays import Floats, Image, Ints
@@ -20,110 +19,98 @@ _MAX_GROUP_GROWTH = 1.25
 _MIN_WIDTH = 24
 _EDGE = 1.0
 """Canvas pixels. A box this near to where its window cuts the image may be cut too."""
+_LYING_OVERSHOOT = 0.12
+"""Body lengths by which a wide box may reach past its window, since its ends are uncertain."""
 _GREY = 114
 
 
 @dataclass(frozen=True)
 class Target:
-    """Where a person may be, in the image's pixels."""
+    """Where a person may be, or several, in the image's pixels."""
 
     corners: tuple[float, float, float, float]
-    turns: int = 0
-    """The quarter turns counter-clockwise that make the body upright: -1, 0 or 1."""
+    length: float
+    """Of the longest body."""
+    min_zoom: float = 0.0
+    """The least zoom at which a window is of use."""
 
 
 @dataclass(frozen=True)
 class Window:
-    """The image's `region`, turned and resized into the canvas's `cell`. Both are corners."""
+    """The image's `region`, resized into the canvas's `cell`. Both are corners."""
 
     region: tuple[int, int, int, int]
     cell: tuple[int, int, int, int]
-    turns: int = 0
 
     @property
     def zoom(self) -> float:
         """Canvas pixels per image pixel."""
-        along = 0 if self.turns else 1
-        return (self.cell[3] - self.cell[1]) / (self.region[along + 2] - self.region[along])
-
-    def to_image(self) -> Floats:
-        """Return the 2x3 affine map from the canvas to the image."""
-        left, top, right, bottom = self.region
-        x, y, far_x, far_y = self.cell
-        if not self.turns:
-            across, along = (right - left) / (far_x - x), (bottom - top) / (far_y - y)
-            return np.array([[across, 0, left - across * x], [0, along, top - along * y]])
-        across, along = (bottom - top) / (far_x - x), (right - left) / (far_y - y)
-        if self.turns > 0:
-            return np.array([[0, -along, right + along * y], [across, 0, top - across * x]])
-        return np.array([[0, along, left - along * y], [-across, 0, bottom + across * x]])
+        return (self.cell[3] - self.cell[1]) / (self.region[3] - self.region[1])
 
 
-def regions_around(targets: list[Target], size: tuple[int, int]) -> list[Target]:
-    """Return the targets with their margins, in order. Neighbours of one size share a region."""
-    groups: list[tuple[list[float], int, float]] = []
-    for target in targets:
+def regions_around(targets: list[Target], size: tuple[int, int]) -> list[tuple[Target, int]]:
+    """Return the targets with their margins, in order. Neighbours of one size share a region.
+
+    Each comes with the index of its first target.
+    """
+    groups: list[tuple[Target, float, int]] = []
+    for number, target in enumerate(targets):
         left, top, right, bottom = target.corners
-        length = max(right - left, bottom - top)
-        margins = _MARGIN_ACROSS * length, _MARGIN_ALONG * length
-        x, y = margins[::-1] if target.turns else margins
-        own = [max(left - x, 0), max(top - y, 0), min(right + x, size[0]), min(bottom + y, size[1])]
-        if min(own[2] - own[0], own[3] - own[1]) < 1:
+        x, y = _MARGIN_ACROSS * target.length, _MARGIN_ALONG * target.length
+        left, top = max(left - x, 0), max(top - y, 0)
+        right, bottom = min(right + x, size[0]), min(bottom + y, size[1])
+        if min(right - left, height := bottom - top) < 1:
             continue
-        along = 0 if target.turns else 1
-        height = own[along + 2] - own[along]
-        for index, (other, turns, least) in enumerate(groups):
-            apart = own[0] > other[2] or own[2] < other[0] or own[1] > other[3] or own[3] < other[1]
-            if apart or turns != target.turns:
+        for index, (group, least, first) in enumerate(groups):
+            a, b, c, d = group.corners
+            if left > c or right < a or top > d or bottom < b:
                 continue
-            both = [*map(min, own[:2], other[:2]), *map(max, own[2:], other[2:])]
-            if both[along + 2] - both[along] <= _MAX_GROUP_GROWTH * min(least, height):
-                groups[index] = both, turns, min(least, height)
+            both = min(left, a), min(top, b), max(right, c), max(bottom, d)
+            if both[3] - both[1] <= _MAX_GROUP_GROWTH * min(least, height):
+                length, zoom = (
+                    max(group.length, target.length),
+                    min(group.min_zoom, target.min_zoom),
+                )
+                groups[index] = Target(both, length, zoom), min(least, height), first
                 break
         else:
-            groups.append((own, target.turns, height))
-    return [Target((c[0], c[1], c[2], c[3]), turns) for c, turns, _ in groups]
+            own = Target((left, top, right, bottom), target.length, target.min_zoom)
+            groups.append((own, height, number))
+    return [(group, first) for group, _, first in groups]
 
 
 def pack(
-    regions: list[Target],
-    size: tuple[int, int],
-    canvas: tuple[int, int],
-    rows: int,
-    min_zoom: float,
+    regions: list[Target], size: tuple[int, int], canvas: tuple[int, int], rows: int, longest: float
 ) -> tuple[list[Window], int]:
     """Return windows in rows of equal height, and how many regions found no room.
 
-    An upright region that would be enlarged less than `min_zoom` needs no window.
+    No body is enlarged to more than `longest` pixels.
     """
     height, filled, windows, left_out = canvas[1] // rows, [0] * rows, [], 0
     for region in regions:
-        along = 0 if region.turns else 1
-        corners = list(region.corners)
-        zoom = min(height / (corners[along + 2] - corners[along]), _MAX_ZOOM)
-        if zoom < min_zoom and not region.turns:
+        left, top, right, bottom = region.corners
+        zoom = min(height / (bottom - top), longest / region.length, _MAX_ZOOM)
+        if zoom < region.min_zoom:
             continue
-        corners[along::2] = _span(corners[along::2], height / zoom, size[along])
-        across = corners[1 - along :: 2]
-        wanted = max(across[1] - across[0], _MIN_WIDTH / zoom)
-        corners[1 - along :: 2] = across = _span(across, wanted, size[1 - along])
-        zoom = height / (corners[along + 2] - corners[along])
-        width, row = max(round((across[1] - across[0]) * zoom), 1), filled.index(min(filled))
+        upper, lower = _span(top, bottom, bottom - top, size[1])
+        first, last = _span(left, right, max(right - left, _MIN_WIDTH / zoom), size[0])
+        zoom = min(zoom, height / (lower - upper))
+        width, row = max(round((last - first) * zoom), 1), filled.index(min(filled))
         if filled[row] + width > canvas[0]:
             left_out += 1
             continue
-        cell = filled[row], row * height, filled[row] + width, (row + 1) * height
-        left, top, right, bottom = map(int, corners)
-        windows.append(Window((left, top, right, bottom), cell, region.turns))
+        x, y = filled[row], row * height
+        cell = x, y, x + width, y + max(round((lower - upper) * zoom), 1)
+        windows.append(Window((first, upper, last, lower), cell))
         filled[row] += width
     return windows, left_out
 
 
-def _span(ends: list[float], length: float, limit: int) -> list[float]:
+def _span(start: float, end: float, length: float, limit: int) -> tuple[int, int]:
     """Return whole ends of this length around the same middle, moved to lie within the limit."""
     whole = min(math.ceil(length), limit)
-    start = min(max(round((ends[0] + ends[1] - whole) / 2), 0), limit - whole)
-    return [start, start + whole]
+    first = min(max(round((start + end - whole) / 2), 0), limit - whole)
+    return first, first + whole
 
 
 def draw(image: Image, windows: list[Window], canvas: tuple[int, int]) -> Image:
@@ -131,12 +118,7 @@ def draw(image: Image, windows: list[Window], canvas: tuple[int, int]) -> Image:
     pixels = np.full((canvas[1], canvas[0], 3), _GREY, np.uint8)
     for window in windows:
         (left, top, right, bottom), (x, y, far_x, far_y) = window.region, window.cell
-        part = image[top:bottom, left:right]
-        if window.turns:
-            way = cv2.ROTATE_90_COUNTERCLOCKWISE if window.turns > 0 else cv2.ROTATE_90_CLOCKWISE
-            pixels[y:far_y, x:far_x] = cv2.rotate(resize(part, (far_y - y, far_x - x)), way)
-        else:
-            pixels[y:far_y, x:far_x] = resize(part, (far_x - x, far_y - y))
+        pixels[y:far_y, x:far_x] = resize(image[top:bottom, left:right], (far_x - x, far_y - y))
     return pixels
 
 
@@ -157,12 +139,17 @@ def back_to_image(
     """Return the canvas's uncut detections in the image's pixels, and the window of each."""
     cells, centers = np.array([window.cell for window in windows]), centers_of(found.boxes)[:, None]
     rows, own = np.nonzero(((centers >= cells[:, :2]) & (centers < cells[:, 2:])).all(axis=2))
-    found, maps = found.take(rows), np.array([window.to_image() for window in windows])[own]
+    found, cells = found.take(rows), cells[own]
+    regions = np.array([window.region for window in windows])[own]
     tops = np.full((len(rows), 2), np.nan) if found.tops is None else found.tops
     points = np.hstack([corners_of(found.boxes), tops]).reshape(-1, 3, 2)
-    points = points @ maps[:, :, :2].transpose(0, 2, 1) + maps[:, None, :, 2]
-    corners = np.sort(points[:, :2], axis=1).reshape(-1, 4)
-    within = (corners[:, :2] > inner[own, :2]) & (corners[:, 2:] < inner[own, 2:])
+    scales = (regions[:, 2:] - regions[:, :2]) / (cells[:, 2:] - cells[:, :2])
+    points = (points - cells[:, None, :2]) * scales[:, None] + regions[:, None, :2]
+    corners = points[:, :2].reshape(-1, 4)
+    widths, heights = (corners[:, 2:] - corners[:, :2]).T
+    slack = (_LYING_OVERSHOOT * widths * (widths > heights))[:, None]
+    within = (corners[:, :2] + slack > inner[own, :2]) & (corners[:, 2:] - slack < inner[own, 2:])
+    corners = np.clip(corners, np.tile(inner[own, :2], 2), np.tile(inner[own, 2:], 2))
     whole = np.flatnonzero(within.all(axis=1))
     moved = Detections(boxes_between(corners), found.scores, tops=points[:, 2])
     return moved.take(whole), own[whole]

@@ -75,7 +75,8 @@ class Settings:
     model: str = setting(
         "linenet-fast",
         "The detector: a shipped model's name, a file, or `hf:OWNER/NAME` from the Hugging Face"
-        " hub. `linenet-heatmap` and `linenet-accurate` are slower, and are not made for rooms.",
+        " hub. `linenet-accurate` finds more people than the default, and is slower."
+        " `linenet-heatmap` is not made for rooms.",
         live=False,
     )
     backend: str = setting(

@@ -92,9 +92,9 @@ class DetectorSettings:
     )
     use_prior: bool = setting(
         True,
-        "Feed the key tracks (the reliable ones) back to the network. They and the last frame's"
-        " detections get a closer look, and they are its input heatmap. If off, people who are"
-        " hard to see are lost sooner.",
+        "Feed the key tracks (the reliable ones) back to the detector. They and the last frame's"
+        " detections get a closer look, they score higher while they bend or lie, and they are the"
+        " input heatmap. If off, people who fall or are hard to see are lost sooner.",
     )
     min_top_score: float = setting(
         0.9,
@@ -107,6 +107,13 @@ class DetectorSettings:
         "Run a LineNet with pyramid heads a second time, on enlarged windows around small and"
         " doubtful people. Other makers' detectors look again, turned upright, for a fallen person"
         " whom they lose. If off, it is faster, and misses more people who are far away or lying.",
+        live=False,
+    )
+    thorough: bool = setting(
+        False,
+        "Give a LineNet with pyramid heads a second pass over the whole image at twice the size,"
+        " and a larger closer look at everyone. It finds more people, and takes about four times as"
+        " long. `linenet-accurate` always does this.",
         live=False,
     )
 

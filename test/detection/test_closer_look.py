@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from line_tracker_ros.detection.closer_look import CloserLook
+from line_tracker_ros.detection.closer_look import FAST, THOROUGH, CloserLook
 from line_tracker_ros.detection.input_sizes import least_stretched_size
 from line_tracker_ros.detection.view_fusion import discounted, fuse
 from line_tracker_ros.detection.windows import (
@@ -28,8 +28,8 @@ def people(boxes, scores, tops=None):
     return found
 
 
-def windows_for(found, keys=NO_KEYS):
-    return CloserLook().windows(found, keys, SIZE, ZOOM, CANVASES)
+def windows_for(found, keys=NO_KEYS, effort=FAST):
+    return CloserLook(effort).windows(found, keys, SIZE, ZOOM, CANVASES)
 
 
 def shows(window, box):
@@ -37,15 +37,15 @@ def shows(window, box):
     return (corners[:2] >= window.region[:2]).all() and (corners[2:] <= window.region[2:]).all()
 
 
-@pytest.mark.parametrize("turns", [-1, 0, 1])
-@pytest.mark.parametrize("seed", range(4))
-def test_a_box_and_its_top_on_the_canvas_map_back_to_their_place(seed, turns):
+@pytest.mark.parametrize("seed", range(8))
+def test_a_box_and_its_top_on_the_canvas_map_back_to_their_place(seed):
     rng, image = np.random.default_rng(seed), np.zeros((480, 640, 3), np.uint8)
     left, top, width, height = rng.integers((0, 0, 40, 40), (450, 300, 150, 150))
     image[top : top + height, left : left + width, 1] = 255
     image[top : top + 8, left : left + 8, 2] = 255
-    regions = regions_around([Target((left, top, left + width, top + height), turns)], SIZE)
-    windows = pack([Target((0, 0, 30, 60)), *regions], SIZE, (512, 128), 1, 0)[0][1:]
+    target = Target((left, top, left + width, top + height), max(width, height))
+    regions = [Target((0, 0, 30, 60), 60), regions_around([target], SIZE)[0][0]]
+    windows = pack(regions, SIZE, (512, 128), 1, 140)[0][1:]
     canvas = draw(image, windows, (512, 128))
     y, x = np.nonzero(canvas[..., 1] > 127)
     mark = np.argwhere(canvas[..., 2] > 127).mean(axis=0)[::-1] + 0.5
@@ -56,14 +56,15 @@ def test_a_box_and_its_top_on_the_canvas_map_back_to_their_place(seed, turns):
     assert found.tops[0] == pytest.approx([left + 4, top + 4], abs=1.5)
 
 
+@pytest.mark.parametrize("effort", [FAST, THOROUGH])
 @pytest.mark.parametrize("seed", range(20))
-def test_windows_lie_within_the_image_and_never_overlap_on_the_canvas(seed):
+def test_windows_lie_within_the_image_and_never_overlap_on_the_canvas(seed, effort):
     rng = np.random.default_rng(seed)
     size = tuple(np.exp(rng.uniform(0.8, 7.6, 2)).astype(int).tolist())
     count, zoom = int(rng.integers(0, 60)), 192 / size[1]
     boxes = rng.uniform((-0.3, -0.3, 0.01, 0.01), (1.1, 1.1, 0.6, 0.6), (count, 4)) * (size * 2)
     found = people(boxes, rng.uniform(0.03, 1, count))
-    windows, canvas = CloserLook().windows(found, boxes[:3] + 5, size, zoom, CANVASES)
+    windows, canvas = CloserLook(effort).windows(found, boxes[:3] + 5, size, zoom, CANVASES)
     cells = np.reshape([w.cell for w in windows], (-1, 4)).astype(float)
     regions = np.reshape([w.region for w in windows], (-1, 4))
     for corners, limit in ((cells, canvas), (regions, size)):
@@ -74,7 +75,7 @@ def test_windows_lie_within_the_image_and_never_overlap_on_the_canvas(seed):
 
 
 def test_a_box_that_its_window_cuts_is_dropped_but_not_one_that_the_image_cuts():
-    windows = pack([Target((0, 100, 60, 228))], SIZE, (192, 128), 1, 0)[0]
+    windows = pack([Target((0, 100, 60, 228), 128)], SIZE, (192, 128), 1, 140)[0]
     seen = people([[-5, 20, 30, 80], [40, 20, 30, 80], [150, 20, 30, 80]], [0.9, 0.8, 0.7])
     assert back_to_image(seen, windows, inner_regions(windows, SIZE))[0].scores.tolist() == [0.9]
 
@@ -87,23 +88,35 @@ def test_small_and_doubtful_people_and_key_tracks_get_a_window_and_a_near_sure_o
     assert looked == [False, True, True, True]
 
 
-@pytest.mark.parametrize("head", [100, 300])
-def test_a_lying_person_is_turned_with_the_head_up(head):
-    window = windows_for(people([[100, 300, 200, 60]], [0.4], [[head, 330]]))[0][0]
-    upper_middle = [(window.cell[0] + window.cell[2]) / 2, window.cell[1], 1]
-    assert window.to_image() @ upper_middle == pytest.approx([head, 330], abs=35)
+def test_a_thorough_look_gives_a_near_sure_person_a_window_too():
+    near = [20, 20, 150, 400]
+    assert shows(windows_for(people([near], [0.95]), effort=THOROUGH)[0][0], near)
+
+
+def test_a_faint_wide_box_gets_a_window_that_shows_little_else():
+    lying = [100, 300, 400, 100]
+    window = windows_for(people([lying], [0.05]))[0][0]
+    assert shows(window, lying)
+    assert window.region[3] - window.region[1] < 0.5 * SIZE[1]
+
+
+def test_a_lying_box_that_reaches_a_little_past_its_window_is_cut_back_to_it():
+    windows = pack([Target((100, 300, 260, 380), 160)], SIZE, (192, 128), 1, 160)[0]
+    found = back_to_image(people([[-8, 20, 150, 40]], [0.6]), windows, inner_regions(windows, SIZE))
+    assert corners_of(found[0].boxes)[0] == pytest.approx([101, 320, 242, 360])
 
 
 def test_only_a_crowd_takes_the_large_canvas():
     crowd = [[30 + 60 * n, 100 + 150 * (n % 2), 25, 70] for n in range(10)]
     assert windows_for(people(crowd[:2], [0.8] * 2))[1] == CANVASES[0]
+    assert windows_for(people(crowd, [0.2] * 10))[1] == CANVASES[0]
     windows, canvas = windows_for(people(crowd, [0.8] * 10))
     assert canvas == CANVASES[1]
     assert all(any(shows(w, box) for w in windows) for box in crowd)
 
 
 def test_in_an_empty_scene_the_rolling_window_visits_almost_all_of_the_image_in_30_frames():
-    look, visited = CloserLook(), np.zeros(SIZE[::-1], bool)
+    look, visited = CloserLook(FAST), np.zeros(SIZE[::-1], bool)
     for _ in range(30):
         (window,) = look.windows(people([], []), NO_KEYS, SIZE, ZOOM, CANVASES)[0]
         left, top, right, bottom = window.region
@@ -114,7 +127,7 @@ def test_in_an_empty_scene_the_rolling_window_visits_almost_all_of_the_image_in_
 
 def fused(boxes, scores, views, region=(80, 80, 200, 260)):
     regions = np.array([EVERYWHERE, region], float)
-    return fuse(people(boxes, scores), np.array(views), np.array([ZOOM, 1.2]), regions, SIZE)
+    return fuse(people(boxes, scores), np.array(views), np.array([ZOOM, 1.2]), regions, SIZE)[0]
 
 
 def test_two_views_of_a_person_give_the_mean_score_and_nearly_the_closer_views_box():
@@ -131,14 +144,14 @@ def test_a_view_refutes_only_what_it_shows():
 
 def test_the_coarse_pass_refutes_a_large_find_and_not_one_too_small_for_it():
     found = fused([[100, 100, 8, 20], [130, 100, 40, 100]], [0.9, 0.9], [1, 1])
-    assert found.scores == pytest.approx([0.84, 0.45], abs=0.01)
+    assert found.scores == pytest.approx([0.87, 0.45], abs=0.01)
 
 
 def test_a_small_box_and_a_part_of_a_person_are_discounted_and_a_large_one_is_not():
     whole, part, small = [100, 20, 150, 400], [120, 30, 100, 220], [400, 50, 20, 50]
     found = discounted(people([part, small, whole], [0.6, 0.8, 0.9]), ZOOM)
     assert found.boxes.tolist() == [whole, small, part]
-    assert found.scores == pytest.approx([0.9, 0.8**1.9, 0.36])
+    assert found.scores == pytest.approx([0.9, 0.8**1.4, 0.36])
 
 
 @pytest.mark.parametrize("aspect", [4 / 3, 16 / 9, 16 / 10, 1, 3 / 4, 9 / 16, 3.3])

@@ -3,6 +3,7 @@ import os
 import sys
 import zlib
 
+import cv2
 import numpy as np
 import onnx
 import pytest
@@ -18,6 +19,7 @@ from line_tracker_ros.networks.loading import load_network
 from line_tracker_ros.networks.published import CenterNet, load_published
 from line_tracker_ros.networks.weights import load_weights, save_weights
 from line_tracker_ros.settings import Settings
+from line_tracker_ros.tracking.geometry import corners_of, iou_matrix
 
 
 def detector(**values):
@@ -46,12 +48,24 @@ def test_the_back_ends_agree(reference, backend, precision):
     assert 0 < relative_error(outputs(backend, precision), reference) < TOLERANCES[precision]
 
 
-def test_the_accurate_model_agrees_with_its_weights_and_finds_the_people():
-    small = {"model": "linenet-accurate", "detector__input_scale": 0.6}
-    found = outputs("openvino", "float", **small)
-    assert 0 < relative_error(found, outputs("torch", "float", **small)) < TOLERANCES["float"]
-    assert (found["center"] > 0.3).sum() >= 3
-    assert all(path.stat().st_size < 30e6 for path in SHIPPED.iterdir())
+def test_the_accurate_model_is_the_default_run_thoroughly_and_is_surer_of_far_people():
+    scene = np.full((384, 640, 3), 120, np.uint8)
+    scene[100:292, 160:480] = cv2.resize(street(0), (320, 192), interpolation=cv2.INTER_AREA)
+    accurate, thorough, fast = (
+        detector(**values).detect(scene)
+        for values in ({"model": "linenet-accurate"}, {"detector__thorough": True}, {})
+    )
+    assert np.array_equal(accurate.boxes, thorough.boxes)
+    assert (accurate.scores > 0.5).sum() >= 2
+    assert accurate.scores[:2].sum() > fast.scores[:2].sum()
+
+
+def test_the_thorough_passes_find_the_same_people_in_the_same_places():
+    fast, accurate = (detector(detector__thorough=on).detect(street(0)) for on in (False, True))
+    sure = fast.take(fast.scores > 0.6)
+    overlaps = iou_matrix(corners_of(sure.boxes), corners_of(accurate.boxes))
+    assert len(sure) >= 2 and overlaps.max(axis=1).min() > 0.75
+    assert accurate.tops[overlaps.argmax(axis=1)] == pytest.approx(sure.tops, abs=8)
 
 
 def test_a_back_end_asked_for_by_name_is_an_error_when_absent_and_only_auto_falls_back(

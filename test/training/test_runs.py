@@ -174,9 +174,9 @@ def test_the_identity_heads_learn_beside_a_frozen_backbone(tmp_path, footage):
     assert not any(name.startswith("backbone") for name in changed)
 
 
-def test_the_accurate_model_trains_on_from_kept_features_and_is_stored_exactly(tmp_path, footage):
-    options = {"init": "linenet-accurate", "steps": 9, "crop": 64, "batch": 4, "replay": 4}
-    run = Run(Recipe(footage, tmp_path, **options), DistributedContext("cpu"))
+def test_detrs_backbone_trains_from_kept_features_and_is_stored_in_8_bits(tmp_path, footage):
+    options = {"backbone": "detr50", "steps": 9, "crop": 64, "batch": 4, "replay": 4}
+    run = Run(Recipe(footage, tmp_path, scratch=True, **options), DistributedContext("cpu"))
     crops, before = run.crops, run.average.heat_head[1].bias.clone()
     for _ in range(3):
         run.advance()
@@ -186,6 +186,7 @@ def test_the_accurate_model_trains_on_from_kept_features_and_is_stored_exactly(t
     )
     save_weights(path := tmp_path / "m.safetensors", run.average, {})
     assert path.stat().st_size < 30e6
-    torch.testing.assert_close(
-        load_weights(path)[0].backbone.state_dict(), run.average.backbone.state_dict()
-    )
+    save_weights(again := tmp_path / "again.safetensors", stored := load_weights(path)[0], {})
+    filters = stored.backbone.state_dict()
+    torch.testing.assert_close(filters, run.average.backbone.state_dict(), atol=2e-3, rtol=0)
+    torch.testing.assert_close(load_weights(again)[0].backbone.state_dict(), filters)

@@ -38,6 +38,7 @@ def test_camera_info_is_looked_for_beside_the_images(image, info):
 
 def test_arguments_override_the_file_and_empty_ones_do_not():
     assert plan(params_file="jetson").tracker["backend"] == "tensorrt"
+    assert plan(params_file="jetson").tracker["model"] == "linenet-accurate"
     assert plan(params_file="jetson", backend="torch").tracker["backend"] == "torch"
 
 

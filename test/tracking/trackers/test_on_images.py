@@ -139,7 +139,7 @@ def test_a_tracker_says_at_the_start_what_it_lacks(refused, tmp_path, blob_model
     given = refused(*track, "centerline", "--detections", sequence / "det/det.txt")
     assert "needs displacements, which given detections cannot give" in given
     assert "with linenet-fast or a FairMOT" in refused(*track, "fairline", "--model", blob_model)
-    assert "with linenet-fast, or" in refused(*track, "ianet", "--model", "linenet-accurate")
+    assert "with linenet-fast, or" in refused(*track, "ianet", "--model", blob_model)
     model, info = onnx.load(SHIPPED / "linenet-fast.int8.onnx"), find_model("linenet-fast").info
     onnx.helper.set_model_props(model, {KEY: replace(info, training={}).to_json()})
     onnx.save(model, mine := tmp_path / "mine.onnx")

@@ -8,6 +8,7 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats, Ints, Mask
 from line_tracker_ros.errors import UserError
+from line_tracker_ros.model_info import ACCURATE_MODEL, FAST_MODEL
 from line_tracker_ros.tracking.assignment import match_greedily, nearby
 from line_tracker_ros.tracking.base import Step
 from line_tracker_ros.tracking.cues import Cue, given
@@ -69,6 +70,7 @@ class IaNet(ReidAssisted[_Tracklets]):
     def grnet(self) -> Grnet:
         """Read when first needed, so that a model with no features is refused for that reason."""
         model, file = self.settings.model, self.settings.ianet.grnet_file
+        model = FAST_MODEL if model == ACCURATE_MODEL else model
         stem = model.removesuffix(".safetensors").removesuffix(".onnx").removesuffix(".int8")
         beside = Path(f"{stem}.grnet.npz").expanduser()
         beside = SHIPPED / beside if stem == model else beside
