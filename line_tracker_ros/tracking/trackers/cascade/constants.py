@@ -41,6 +41,11 @@ MAX_POSTURE_CROWDING = 0.15
 """The most IoU that the new box may have with the detection of another track."""
 MIN_LENGTH_RATIO = 0.6
 """The least ratio of the two boxes' diagonals."""
+PART_LENGTH_RATIO = 0.35
+"""The same where a lone person lies, and their track was last seen as only a part of them."""
+CONTINUED_IOU, CONTINUED_TIME = 0.5, 0.1
+"""A lone person's box may have any shape if it overlaps their last one this much, and they have
+been unseen for at most these seconds."""
 MAX_FLOOR_SHIFT = 0.25
 """Body lengths by which the two boxes' lower edges may differ."""
 MIN_POSTURE_OVERLAP = 0.15

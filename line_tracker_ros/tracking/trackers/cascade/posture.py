@@ -35,7 +35,10 @@ def match_postures(
     own, other = nearby_boxes(boxes, others)
     alone = np.bincount(own, minlength=len(boxes)) == 0
     turned = squared_turns(tracks.axes[rows], found.axes()[columns]) > constants.LEANING_TURN
-    gains = _gains(tracks.last_boxes[rows], boxes, alone, turned & alone)
+    # In mid-fall the filter can be far off, while each box still overlaps the one before it.
+    continued = ious(tracks.last_boxes[rows], boxes) >= constants.CONTINUED_IOU
+    continued &= tracks.unseen[rows] <= constants.CONTINUED_TIME
+    gains = _gains(tracks.last_boxes[rows], boxes, alone, (turned | continued) & alone)
     gains *= tracks.labels[rows] == found.names()[columns]
     gains *= alone | (scores[columns] >= high_score)
     # A wide box over a tracked person is more likely a second box of them, or of a group.
@@ -44,19 +47,22 @@ def match_postures(
     return rows[chosen], columns[chosen]
 
 
-def _gains(before: Floats, after: Floats, alone: Mask, turned: Mask) -> Floats:
+def _gains(before: Floats, after: Floats, alone: Mask, any_shape: Mask) -> Floats:
     """Return (n,): above 0 where a pair of (n, 4) boxes may be one body in two postures."""
     both = np.stack([before, after])
     widths, heights = both[..., 2], both[..., 3]
-    shorter, longer = np.sort(np.hypot(widths, heights), axis=0)
+    lengths = np.hypot(widths, heights)
+    shorter, longer = np.sort(lengths, axis=0)
     narrower, wider = np.sort(widths / heights, axis=0)
     changed = wider >= np.where(alone, constants.LONE_ASPECT, constants.LYING_ASPECT)
     least_change = np.where(alone, constants.LONE_CHANGE, constants.POSTURE_CHANGE)
-    changed |= turned | (wider >= least_change * narrower)
+    changed |= any_shape | (wider >= least_change * narrower)
     floor_shift = np.ptp(both[..., 1] + heights, axis=0) / longer
     most_shift = np.where(alone, constants.LONE_FLOOR_SHIFT, constants.MAX_FLOOR_SHIFT)
     plausible = changed & (floor_shift <= most_shift)
-    plausible &= shorter >= constants.MIN_LENGTH_RATIO * longer
+    grown = alone & (lengths[1] > lengths[0]) & (widths[1] > constants.LYING_ASPECT * heights[1])
+    least_ratio = np.where(grown, constants.PART_LENGTH_RATIO, constants.MIN_LENGTH_RATIO)
+    plausible &= shorter >= least_ratio * longer
     covered = overlaps(before, after) / (widths * heights).min(axis=0)
     gains: Floats = (covered - constants.MIN_POSTURE_OVERLAP) * plausible
     return gains

@@ -58,6 +58,11 @@ def last_ids(tracker, frames, rate=10):
     return [ids.get(row, 0) for row in range(len(frames[-1]))]
 
 
+def with_neighbour(frames, who=None):
+    """Someone stands by, so that the wider limits for a lone person do not apply."""
+    return [[*frame, seen(290, 0.8, who)] for frame in frames]
+
+
 def picks_first(tracker, first, second, **person):
     """Whether someone who stood at x=200 is then matched to the first of two detections."""
     return last_ids(tracker, [[seen(**person)]] * 10 + [[first, second]])[0] == 1
@@ -106,6 +111,18 @@ def beside_someone_else_a_fall_must_end_nearer_to_the_feet(tracker):
 def a_lone_person_who_scores_low_after_a_fall_keeps_their_id(tracker):
     doubtful = seen(score=0.47, y=192, width=120, height=28)
     return last_ids(tracker, [[seen()]] * 10 + [[doubtful]] * 5) == [1]
+
+
+@fails_with("constants:CONTINUED_IOU=2", "constants:CONTINUED_TIME=-1")
+def a_lone_person_whose_box_drops_and_grows_at_once_keeps_their_id(tracker):
+    dropped = seen(194, y=122, width=52, height=130)
+    return last_ids(tracker, [[seen()]] * 30 + [[dropped]] * 5, rate=30) == [1]
+
+
+@fails_with("constants:PART_LENGTH_RATIO=0.6")
+def a_lying_person_of_whom_only_the_head_was_found_keeps_their_id(tracker):
+    head = seen(280, y=180, width=36, height=40)
+    return last_ids(tracker, [[head]] * 10 + [[LYING]] * 5) == [1]
 
 
 @fails_with("constants:MIN_LENGTH_RATIO=0")
@@ -170,7 +187,8 @@ def a_long_lost_track_does_not_take_a_tracked_persons_box(tracker):
 
 @fails_with("fitted.match.tentative_cost=0")
 def a_confirmed_track_is_preferred_to_a_tentative_one(tracker):
-    return last_ids(tracker, [[seen()]] * 10 + [[seen(), seen(212, 0.8)], [seen(210, 0.85)]]) == [1]
+    frames = [[seen()]] * 10 + [[seen(), seen(212, 0.8)], [seen(210, 0.85)]]
+    return last_ids(tracker, with_neighbour(frames))[0] == 1
 
 
 @fails_with("fitted.match.gate=5")
@@ -380,7 +398,7 @@ def among_people_in_uniform_a_resemblance_says_nothing(tracker):
 
 @fails_with("fitted.gallery.max_evidence=100")
 def a_sudden_change_of_appearance_does_not_break_a_track(tracker):
-    return last_ids(tracker, [*KNOWN, [seen(who=-FEATURES[0])]]) == [1]
+    return last_ids(tracker, with_neighbour([*KNOWN, [seen(who=-FEATURES[0])]], who=1))[0] == 1
 
 
 @fails_with("fitted.gallery.min_visible_time=0.01")
