@@ -16,6 +16,8 @@ _KEY_PRIORITY = 0.7
 """Key tracks rank as detections of this score do."""
 _FAINT, _LIKELY = 0.1, 0.4
 """Scores from which a large candidate gets a window, and from which any gets a larger canvas."""
+_URGENT = 0.2
+"""The score from which a target cannot wait for the next frame."""
 _SMALL = 64.0
 """Pixels of the coarse pass. A shorter body's box is inexact there."""
 _LYING_ASPECT = 1.25
@@ -44,17 +46,19 @@ class Effort:
     """From this score on, only a small person gets a window."""
     rolling_zoom: float
     """That of the window that moves on, over that of the coarse pass."""
+    idle_period: int
+    """While every target is faint, only one frame in this many gets a closer look."""
 
 
-FAST = Effort((1,), ((0.53, 1.5), (1.87, 1.7)), 128, 0.75, 2.2)
-THOROUGH = Effort((1, 2), ((3.7, 1.2),), 192, np.inf, 3.5)
+FAST = Effort((1,), ((0.53, 1.5), (1.87, 1.7)), 128, 0.75, 2.2, 2)
+THOROUGH = Effort((1, 2), ((3.7, 1.2),), 192, np.inf, 3.5, 1)
 
 
 class CloserLook:
     """Chooses each frame's windows: on small and doubtful people, and one that moves on."""
 
     def __init__(self, effort: Effort) -> None:
-        self._effort, self._frames = effort, 0
+        self._effort, self._looks, self._skipped = effort, 0, effort.idle_period
 
     def windows(
         self,
@@ -68,8 +72,12 @@ class CloserLook:
 
         `size` is the image's, and `zoom` is the coarse pass's. Canvases come smallest first.
         """
-        self._frames += 1
-        targets, needed = self._targets(candidates, key_boxes, zoom)
+        targets, scores = self._targets(candidates, key_boxes, zoom)
+        self._skipped += 1
+        if self._skipped < self._effort.idle_period and scores.max(initial=0) < _URGENT:
+            return [], canvases[0]
+        self._looks, self._skipped = self._looks + 1, 0
+        needed = np.count_nonzero(scores >= _LIKELY)
         regions = regions_around(targets, size)
         canvas, rows = self._layout(
             [region for region, first in regions if first < needed], size, canvases
@@ -79,8 +87,8 @@ class CloserLook:
 
     def _targets(
         self, candidates: Detections, key_boxes: Floats, zoom: float
-    ) -> tuple[list[Target], int]:
-        """Return the targets, best first, and how many of them are worth a larger canvas."""
+    ) -> tuple[list[Target], Floats]:
+        """Return the targets, best first, and their scores."""
         boxes = np.concatenate([candidates.boxes, key_boxes])
         scores = np.concatenate([candidates.scores, np.full(len(key_boxes), _KEY_PRIORITY)])
         kept = suppress_overlaps(boxes, scores, _SAME_TARGET_IOU)[:_MAX_TARGETS]
@@ -91,7 +99,7 @@ class CloserLook:
         wanted = unsure | (lengths * zoom < _SMALL)
         rows = np.column_stack([corners_of(boxes), lengths, ~anyway * _MIN_GAIN * zoom])[wanted]
         targets = [Target((a, b, c, d), *rest) for a, b, c, d, *rest in rows.tolist()]
-        return targets, int(np.count_nonzero(scores[wanted] >= _LIKELY))
+        return targets, scores[wanted]
 
     def _pack(
         self, regions: list[Target], size: tuple[int, int], canvas: tuple[int, int], rows: int
@@ -119,7 +127,7 @@ class CloserLook:
             return []
         zoom *= self._effort.rolling_zoom
         sides = np.clip(np.array([canvas[0] - left, canvas[1]]) // zoom, 1, size)
-        middle = self._frames * _STEPS % 1 * size
+        middle = self._looks * _STEPS % 1 * size
         x, y = np.clip(middle - sides / 2, 0, size - sides).astype(int).tolist()
         width, height = np.clip(sides * zoom, 1, (canvas[0] - left, canvas[1])).astype(int).tolist()
         region = x, y, x + int(sides[0]), y + int(sides[1])

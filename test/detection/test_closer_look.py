@@ -115,14 +115,23 @@ def test_only_a_crowd_takes_the_large_canvas():
     assert all(any(shows(w, box) for w in windows) for box in crowd)
 
 
-def test_in_an_empty_scene_the_rolling_window_visits_almost_all_of_the_image_in_30_frames():
+def test_in_an_empty_scene_the_rolling_window_visits_almost_all_of_the_image_in_60_frames():
     look, visited = CloserLook(FAST), np.zeros(SIZE[::-1], bool)
-    for _ in range(30):
-        (window,) = look.windows(people([], []), NO_KEYS, SIZE, ZOOM, CANVASES)[0]
-        left, top, right, bottom = window.region
-        visited[top:bottom, left:right] = True
-        assert window.zoom > 2 * ZOOM
+    for _ in range(60):
+        for window in look.windows(people([], []), NO_KEYS, SIZE, ZOOM, CANVASES)[0]:
+            left, top, right, bottom = window.region
+            visited[top:bottom, left:right] = True
+            assert window.zoom > 2 * ZOOM
     assert visited.mean() > 0.95
+
+
+@pytest.mark.parametrize(
+    ("effort", "score", "looks"), [(FAST, 0.1, 3), (FAST, 0.3, 6), (THOROUGH, 0.1, 6)]
+)
+def test_only_a_faint_candidate_waits_for_every_second_frame(effort, score, looks):
+    look, found = CloserLook(effort), people([[300, 50, 20, 60]], [score])
+    frames = [look.windows(found, NO_KEYS, SIZE, ZOOM, CANVASES)[0] for _ in range(6)]
+    assert frames[0] and sum(map(bool, frames)) == looks
 
 
 def fused(boxes, scores, views, region=(80, 80, 200, 260)):
