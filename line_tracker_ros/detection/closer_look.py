@@ -25,8 +25,8 @@ _MIN_GAIN = 1.2
 """The least zoom, over that of the coarse pass, that makes a box more exact."""
 _MIN_ROW, _GOOD_ROW = 56, 80
 """Canvas pixels. Only the largest canvas may have rows that are lower than good."""
-_BODY_SHARE = 1.1
-"""How long a body may be in a window, over the height of the highest row."""
+_MAX_BODY = 1.1 * 128
+"""Canvas pixels. A body that is enlarged further scores lower when it lies."""
 _MIN_ROLLING_WIDTH = 48
 _STEPS = np.array([0.7548776662466927, 0.5698402909980532])
 """The R2 sequence, which spreads any number of successive points evenly over a square."""
@@ -82,7 +82,7 @@ class CloserLook:
         canvas, rows = self._layout(
             [region for region, first in regions if first < needed], size, canvases
         )
-        windows = self._pack([region for region, _ in regions], size, canvas, rows)[0]
+        windows = pack([region for region, _ in regions], size, canvas, rows, _MAX_BODY)[0]
         return windows + self._rolling(windows, size, zoom, canvas), canvas
 
     def _targets(
@@ -101,11 +101,6 @@ class CloserLook:
         targets = [Target((a, b, c, d), *rest) for a, b, c, d, *rest in rows.tolist()]
         return targets, scores[wanted]
 
-    def _pack(
-        self, regions: list[Target], size: tuple[int, int], canvas: tuple[int, int], rows: int
-    ) -> tuple[list[Window], int]:
-        return pack(regions, size, canvas, rows, _BODY_SHARE * self._effort.max_row)
-
     def _layout(
         self, regions: list[Target], size: tuple[int, int], canvases: list[tuple[int, int]]
     ) -> tuple[tuple[int, int], int]:
@@ -114,7 +109,7 @@ class CloserLook:
             last = canvas is canvases[-1]
             most = max(canvas[1] // (_MIN_ROW if last else _GOOD_ROW), 1)
             for rows in range(min(-(-canvas[1] // self._effort.max_row), most), most + 1):
-                if not self._pack(regions, size, canvas, rows)[1]:
+                if not pack(regions, size, canvas, rows, _MAX_BODY)[1]:
                     return canvas, rows
         return canvas, most
 

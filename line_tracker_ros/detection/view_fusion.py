@@ -15,6 +15,9 @@ _VISIBLE_LENGTHS, _VISIBLE_WEIGHTS = (12.0, 36.0), (0.02, 1.0)
 """A body's length in network pixels, and the weight that a view of it has for its score."""
 _SMALL_LENGTHS, _SMALL_POWERS = (24.0, 80.0), (1.4, 1.0)
 """Pixels of the largest whole pass, and the powers to which the score of such a body is raised."""
+_LONG_LENGTHS, _LONG_WEIGHTS = (130.0, 200.0), (1.0, 0.02)
+"""Network pixels, and the weights of an enlarged pass over the whole image. It is there for small
+people, and doubts large ones who lie."""
 _MAX_COVERED = 0.7
 """The share of a box that a better one may cover, times that one's score."""
 
@@ -24,16 +27,19 @@ def fuse(
 ) -> tuple[Detections, Floats]:
     """Return one detection for each person, best first, and each one's highest score in a view.
 
-    `views` gives each detection's row in `zooms` and in the (m, 4) corners `regions`. A person's
-    score is the weighted mean over the views that show them, in which a view that found nobody
-    there counts as 0. So a closer look can confirm a detection and can also refute it.
+    `views` gives each detection's row in `zooms` and in the (m, 4) corners `regions`; the coarse
+    pass is first. A person's score is the weighted mean over the views that show them, in which a
+    view that found nobody there counts as 0. So a closer look can confirm or refute a detection.
     """
     if not len(found):
         return found, found.scores
     corners = corners_of(found.boxes)
     visible = np.clip(corners, 0, (*size, *size))
     lengths = (visible[:, 2:] - visible[:, :2]).max(axis=1)
-    strengths = found.scores * np.minimum(lengths * zooms[views] / _EXACT_LENGTH, 1) ** 2 + 1e-12
+    enlarged = np.isinf(regions).all(axis=1) & (zooms > zooms[0])
+    trust = np.interp(lengths[:, None] * zooms * enlarged, _LONG_LENGTHS, _LONG_WEIGHTS)
+    strengths = found.scores * np.minimum(lengths * zooms[views] / _EXACT_LENGTH, 1) ** 2
+    strengths = strengths * trust[np.arange(len(found)), views] + 1e-12
     kept = suppress_overlaps(boxes_between(visible), strengths, _SAME_PERSON_IOU)
     overlaps = iou_matrix(visible[kept], visible)
     overlaps[np.arange(len(kept)), kept] = 2
@@ -47,7 +53,7 @@ def fuse(
     own = visible[kept, None]
     shown = ((own[..., :2] >= regions[:, :2]) & (own[..., 2:] <= regions[:, 2:])).all(axis=2)
     weights = np.interp(lengths[kept, None] * zooms, _VISIBLE_LENGTHS, _VISIBLE_WEIGHTS)
-    weights *= shown | (members >= 0)
+    weights *= trust[kept] * (shown | (members >= 0))
     seen = found.scores[members] * (members >= 0)
     scores = (seen * weights).sum(axis=1) / weights.sum(axis=1)
     votes /= votes.sum(axis=1, keepdims=True)
