@@ -112,8 +112,8 @@ class DetectorSettings:
     thorough: bool = setting(
         False,
         "Give a LineNet with pyramid heads a second pass over the whole image at twice the size,"
-        " and a larger closer look at everyone. It finds more people, and takes two to four times as"
-        " long. `linenet-accurate` always does this.",
+        " and a larger closer look at everyone. It finds more people, and takes two to three times"
+        " as long. `linenet-accurate` always does this.",
         live=False,
     )
 
