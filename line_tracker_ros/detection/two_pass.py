@@ -101,7 +101,8 @@ class TwoPassDetector(LineNetDetector):
             seen, own = back_to_image(seen, windows, regions[-1])
             found, views = found.join(seen), np.append(views, own + len(zooms))
             zooms += [window.zoom for window in windows]
-        found, best_scores = fuse(found, views, np.array(zooms), np.vstack(regions), size)
+        passes = len(self._effort.passes)
+        found, best_scores = fuse(found, views, np.array(zooms), np.vstack(regions), size, passes)
         found = self._feedback.confirm(found, best_scores)
         self._previous = found.take(found.scores >= _MIN_REMEMBERED)
         found = found.take(found.scores >= self.settings.min_score)

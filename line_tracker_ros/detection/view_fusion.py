@@ -23,20 +23,26 @@ _MAX_COVERED = 0.7
 
 
 def fuse(
-    found: Detections, views: Ints, zooms: Floats, regions: Floats, size: tuple[int, int]
+    found: Detections,
+    views: Ints,
+    zooms: Floats,
+    regions: Floats,
+    size: tuple[int, int],
+    passes: int = 1,
 ) -> tuple[Detections, Floats]:
     """Return one detection for each person, best first, and each one's highest score in a view.
 
-    `views` gives each detection's row in `zooms` and in the (m, 4) corners `regions`; the coarse
-    pass is first. A person's score is the weighted mean over the views that show them, in which a
-    view that found nobody there counts as 0. So a closer look can confirm or refute a detection.
+    `views` gives each detection's row in `zooms` and in the (m, 4) corners `regions`. The first
+    `passes` rows are passes over the whole image, the coarse one first, and the others are windows.
+    A person's score is the weighted mean over the views that show them, in which a view that found
+    nobody there counts as 0. So a closer look can confirm or refute a detection.
     """
     if not len(found):
         return found, found.scores
     corners = corners_of(found.boxes)
     visible = np.clip(corners, 0, (*size, *size))
     lengths = (visible[:, 2:] - visible[:, :2]).max(axis=1)
-    enlarged = np.isinf(regions).all(axis=1) & (zooms > zooms[0])
+    enlarged = (np.arange(len(zooms)) < passes) & (zooms > zooms[0])
     trust = np.interp(lengths[:, None] * zooms * enlarged, _LONG_LENGTHS, _LONG_WEIGHTS)
     strengths = found.scores * np.minimum(lengths * zooms[views] / _EXACT_LENGTH, 1) ** 2
     strengths = strengths * trust[np.arange(len(found)), views] + 1e-12

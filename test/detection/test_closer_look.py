@@ -159,8 +159,13 @@ def test_the_coarse_pass_refutes_a_large_find_and_not_one_too_small_for_it():
 def test_an_enlarged_pass_refutes_a_small_person_and_not_a_large_one():
     found = people([[100, 300, 400, 100], [50, 50, 40, 100]], [0.8, 0.8])
     regions, zooms = np.array([EVERYWHERE] * 2), np.array([ZOOM, 2 * ZOOM])
-    scores = fuse(found, np.zeros(2, int), zooms, regions, SIZE)[0].scores
+    scores = fuse(found, np.zeros(2, int), zooms, regions, SIZE, passes=2)[0].scores
     assert scores == pytest.approx([0.78, 0.4], abs=0.01)
+
+
+def test_a_window_that_spans_the_whole_image_refutes_a_large_person():
+    found = fused([[100, 300, 400, 100]], [0.8], [0], region=EVERYWHERE)
+    assert found.scores == pytest.approx([0.4])
 
 
 def test_a_small_box_and_a_part_of_a_person_are_discounted_and_a_large_one_is_not():
