@@ -5,7 +5,7 @@ from torch import Tensor, nn
 
 from line_tracker_ros.model_info import MEMORY_CHANNELS
 from line_tracker_ros.networks.architecture import Architecture
-from line_tracker_ros.networks.linenet import LineNet, averaged, output_layer
+from line_tracker_ros.networks.linenet import LineNet, output_layer
 from line_tracker_ros.networks.neck import TopDownNeck
 from line_tracker_ros.networks.resnet import activated
 
@@ -53,10 +53,5 @@ class HeatmapLineNet(LineNet):
         logits = logits + change.clamp(-MAX_PRIOR_EFFECT, MAX_PRIOR_EFFECT)
         center, top = logits.sigmoid().split(1, dim=1)
         heads = {"center": center, "top": top, **self.shapes(features)}
-        if self.ensemble_member:
-            other = self.ensemble_member(image, previous_memory, prior)
-            memory = other.pop("memory")
-            heads = other | averaged(heads, other, _WEIGHTED)
-        else:
-            heads |= self.displacements(memory, previous_memory, prior)
+        heads, memory = self.with_motion(heads, memory, _WEIGHTED, image, previous_memory, prior)
         return heads | self.optional_heads(features, levels) | {"memory": memory}

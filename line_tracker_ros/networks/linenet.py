@@ -51,6 +51,7 @@ class LineNet(nn.Module, ABC):
 
     mean: Tensor
     scale: Tensor
+    ensemble_member: "LineNet | None"
 
     def __init__(self, architecture: Architecture, neck: type[TopDownNeck]) -> None:
         super().__init__()
@@ -115,6 +116,25 @@ class LineNet(nn.Module, ABC):
         """Return previous minus current position of both ends, to be read at the centre."""
         center, top = self.motion_head(torch.cat([memory, previous, prior], 1)).split(2, dim=1)
         return {"center_displacement": center, "top_displacement": top}
+
+    def with_motion(
+        self,
+        heads: dict[str, Tensor],
+        memory: Tensor,
+        weighted: Mapping[str, Sequence[str]],
+        image: Tensor,
+        previous_memory: Tensor,
+        prior: Tensor,
+    ) -> tuple[dict[str, Tensor], Tensor]:
+        """Return the detection heads with the displacements, and the memory for the next frame.
+
+        An ensemble averages the heads with its member's, and takes the member's motion and memory.
+        """
+        if not self.ensemble_member:
+            return heads | self.displacements(memory, previous_memory, prior), memory
+        other = self.ensemble_member(image, previous_memory, prior)
+        memory = other.pop("memory")
+        return other | averaged(heads, other, weighted), memory
 
     def optional_heads(self, features: Tensor, levels: list[Tensor]) -> dict[str, Tensor]:
         """Return the extra heads and the embeddings, if there are any."""

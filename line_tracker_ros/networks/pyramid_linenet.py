@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 
 from line_tracker_ros.networks.architecture import Architecture
-from line_tracker_ros.networks.linenet import LineNet, averaged, output_layer
+from line_tracker_ros.networks.linenet import LineNet, output_layer
 from line_tracker_ros.networks.neck import TwoWayNeck
 from line_tracker_ros.networks.resnet import activated
 
@@ -107,10 +107,5 @@ class PyramidLineNet(LineNet):
             "top": raw.top_logits.sigmoid(),
             "top_offset": raw.top_offsets,
         }
-        if self.ensemble_member:
-            other = self.ensemble_member(image, previous_memory, prior)
-            memory = other.pop("memory")
-            heads = other | averaged(heads, other, _WEIGHTED)
-        else:
-            heads |= self.displacements(memory, previous_memory, prior)
+        heads, memory = self.with_motion(heads, memory, _WEIGHTED, image, previous_memory, prior)
         return heads | self.optional_heads(pyramid[0], levels) | {"memory": memory}
