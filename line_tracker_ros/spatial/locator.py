@@ -59,10 +59,14 @@ class Locator:
     """Turns tracks in pixels into `Located` rows. Call `update` with every frame's tracks."""
 
     def __init__(self) -> None:
+        self._updated = True
         self.reset()
 
     def reset(self) -> None:
-        """Discard every filter."""
+        """Discard every filter. A pipeline without a camera calls this for every frame."""
+        if not self._updated:
+            return
+        self._updated = False
         self._ego, self._depth_age = EgoMotion(), DepthAge()
         self._people, self._idle = (self._start(np.zeros(0, np.int64)) for _ in range(2))
         self._time, self._settings = 0.0, _DEFAULTS
@@ -82,6 +86,7 @@ class Locator:
         pose: the optical frame in the fixed frame, 4x4; without it the result is in the optical
         frame. depth: aligned, in metres. network_ranges: a row per track, as `Detections.ranges`.
         """
+        self._updated = True
         ego, depth = self._ego, depth if depth is not None and depth.size else None
         self._depth_age.advance(depth, seconds)
         if settings is not self._settings:

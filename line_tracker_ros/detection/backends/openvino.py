@@ -32,8 +32,13 @@ def open_session(plan: Plan, inputs: Mapping[str, Array]) -> Session:
     request = compiled.create_infer_request()
     names = [output.name for output in graph.graph.output]
 
+    buffers = {name: request.get_tensor(name).data for name in used}
+
     def run(feed: Mapping[str, Array]) -> dict[str, Array]:
-        outputs = request.infer({name: feed[name] for name in used}, share_inputs=True)
+        # Filling the request's own tensors is faster than the checks of `infer(feed)`.
+        for name, buffer in buffers.items():
+            buffer[...] = feed[name]
+        outputs = request.infer()
         return {name: outputs[index] for index, name in enumerate(names)}
 
     return run
