@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from line_tracker_ros.arrays import Floats
+from line_tracker_ros.arrays import Floats, Image
+from line_tracker_ros.detection.change_map import ChangeMap
 from line_tracker_ros.detection.peaks import suppress_overlaps
 from line_tracker_ros.detection.windows import Target, Window, pack, regions_around
 from line_tracker_ros.tracking.data import Detections
@@ -28,8 +29,6 @@ _MIN_ROW, _GOOD_ROW = 56, 80
 _MAX_BODY = 1.1 * 128
 """Canvas pixels. A body that is enlarged further scores lower when it lies."""
 _MIN_ROLLING_WIDTH = 48
-_STEPS = np.array([0.7548776662466927, 0.5698402909980532])
-"""The R2 sequence, which spreads any number of successive points evenly over a square."""
 
 
 @dataclass(frozen=True)
@@ -48,42 +47,53 @@ class Effort:
     """That of the window that moves on, over that of the coarse pass."""
     idle_period: int
     """While every target is faint, only one frame in this many gets a closer look."""
+    canvas_passes: int
+    """1, or 2 if the network also sees the canvas mirrored."""
 
 
-FAST = Effort((1,), ((0.53, 1.5), (1.87, 1.7)), 128, 0.75, 2.2, 2)
-THOROUGH = Effort((1, 2), ((3.7, 1.2),), 192, np.inf, 3.5, 1)
+FAST = Effort((1,), ((0.53, 1.5), (1.87, 1.7)), 128, 0.75, 2.2, 2, 1)
+THOROUGH = Effort((1, 2), ((3.7, 1.2),), 192, np.inf, 3.5, 1, 2)
 
 
 class CloserLook:
     """Chooses each frame's windows: on small and doubtful people, and one that moves on."""
 
     def __init__(self, effort: Effort) -> None:
-        self._effort, self._looks, self._skipped = effort, 0, effort.idle_period
+        self._effort, self._skipped = effort, effort.idle_period
+        self._changes = ChangeMap()
 
     def windows(
         self,
         candidates: Detections,
         key_boxes: Floats,
         size: tuple[int, int],
-        zoom: float,
+        coarse: Image,
         canvases: list[tuple[int, int]],
     ) -> tuple[list[Window], tuple[int, int]]:
         """Return the windows, and the one of the `canvases` that they are packed into.
 
-        `size` is the image's, and `zoom` is the coarse pass's. Canvases come smallest first.
+        `size` is the image's, and `coarse` is its coarse copy. Canvases come smallest first.
         """
+        zoom = coarse.shape[0] / size[1]
         targets, scores = self._targets(candidates, key_boxes, zoom)
         self._skipped += 1
         if self._skipped < self._effort.idle_period and scores.max(initial=0) < _URGENT:
             return [], canvases[0]
-        self._looks, self._skipped = self._looks + 1, 0
+        self._skipped = 0
         needed = np.count_nonzero(scores >= _LIKELY)
         regions = regions_around(targets, size)
         canvas, rows = self._layout(
             [region for region, first in regions if first < needed], size, canvases
         )
         windows = pack([region for region, _ in regions], size, canvas, rows, _MAX_BODY)[0]
-        return windows + self._rolling(windows, size, zoom, canvas), canvas
+        left = max((window.cell[2] for window in windows), default=0)
+        if canvas[0] - left >= _MIN_ROLLING_WIDTH:
+            known = corners_of(candidates.boxes[candidates.scores >= _LIKELY])
+            seen = [window.region for window in windows if window.zoom > _MIN_GAIN * zoom]
+            self._changes.add(coarse)
+            self._changes.clear(np.vstack([known, *seen]), size)
+            windows.append(self._rolling(left, size, zoom, canvas))
+        return windows, canvas
 
     def _targets(
         self, candidates: Detections, key_boxes: Floats, zoom: float
@@ -114,16 +124,14 @@ class CloserLook:
         return canvas, most
 
     def _rolling(
-        self, windows: list[Window], size: tuple[int, int], zoom: float, canvas: tuple[int, int]
-    ) -> list[Window]:
-        """Return a window in the canvas's free columns, at another place each time."""
-        left = max((window.cell[2] for window in windows), default=0)
-        if canvas[0] - left < _MIN_ROLLING_WIDTH:
-            return []
+        self, left: int, size: tuple[int, int], zoom: float, canvas: tuple[int, int]
+    ) -> Window:
+        """Return a window in the canvas's columns from `left` on, where most has changed."""
         zoom *= self._effort.rolling_zoom
         sides = np.clip(np.array([canvas[0] - left, canvas[1]]) // zoom, 1, size)
-        middle = self._looks * _STEPS % 1 * size
+        middle = self._changes.most_changed(sides, size)
         x, y = np.clip(middle - sides / 2, 0, size - sides).astype(int).tolist()
         width, height = np.clip(sides * zoom, 1, (canvas[0] - left, canvas[1])).astype(int).tolist()
         region = x, y, x + int(sides[0]), y + int(sides[1])
-        return [Window(region, (left, 0, left + width, height))]
+        self._changes.clear(np.array([region]), size)
+        return Window(region, (left, 0, left + width, height))

@@ -7,6 +7,9 @@ from line_tracker_ros.tracking.data import Detections
 from line_tracker_ros.tracking.geometry import corners_of, iou_matrix
 
 _SAME_PERSON_IOU = 0.3
+_MAX_GROWTH = 1.3
+"""A body's length over the expected one. A box that is too long gets a larger window, in which the
+network finds a still longer one."""
 _MIN_FOLLOWED_SCORE = 0.25
 _MAX_FRAMES = 30
 """For how long a person is followed after their track was last a key track."""
@@ -46,7 +49,8 @@ class Feedback:
         if not (len(found) and len(self._boxes)):
             return found
         overlaps = iou_matrix(corners_of(self._boxes), corners_of(found.boxes))
-        fits = overlaps * (overlaps > _SAME_PERSON_IOU) * best_scores
+        growth = found.boxes[:, 2:].max(axis=1) / self._boxes[:, 2:].max(axis=1, keepdims=True)
+        fits = overlaps * ((overlaps > _SAME_PERSON_IOU) & (growth < _MAX_GROWTH)) * best_scores
         rows = np.flatnonzero(fits.max(axis=1) > 0)
         own, scores = fits.argmax(axis=1)[rows], found.scores.copy()
         aspects = found.boxes[own, 2] / found.boxes[own, 3]

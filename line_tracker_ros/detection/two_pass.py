@@ -14,6 +14,7 @@ from line_tracker_ros.detection.feedback import Feedback
 from line_tracker_ros.detection.input_sizes import least_stretched_size
 from line_tracker_ros.detection.linenet import LineNetDetector, network_inputs
 from line_tracker_ros.detection.models import Model
+from line_tracker_ros.detection.persistence import Persistence
 from line_tracker_ros.detection.pyramid_decoding import decode_pyramid
 from line_tracker_ros.detection.view_fusion import discounted, fuse
 from line_tracker_ros.detection.windows import back_to_image, draw, inner_regions
@@ -79,6 +80,7 @@ class TwoPassDetector(LineNetDetector):
         """Discard what was kept from the previous frame."""
         self._closer_look = CloserLook(self._effort)
         self._feedback, self._previous = Feedback(), _NOBODY
+        self._persistence = Persistence()
         if self._map_detector:
             self._map_detector.reset()
 
@@ -87,38 +89,43 @@ class TwoPassDetector(LineNetDetector):
         return _USEFUL_SCALE * self._effort.passes[-1] * super().needed_scale(size)
 
     def _detect(self, image: Image, key_boxes: Floats) -> Detections:
-        size, zoom = (image.shape[1], image.shape[0]), self.input_size(image)[1] / image.shape[0]
-        found, views = self._whole_passes(image)
+        size, coarse = (image.shape[1], image.shape[0]), resize(image, self.input_size(image))
+        zoom = coarse.shape[0] / size[1]
+        found, views = self._whole_passes(image, coarse)
         zooms = [scale * zoom for scale in self._effort.passes]
         regions = [_EVERYWHERE] * len(zooms)
         self._open_canvases()
         candidates = found.join(self._previous) if self.settings.use_prior else found
         expected, canvases = self._feedback.expect(key_boxes, zoom), list(self._canvas_runners)
-        windows, canvas = self._closer_look.windows(candidates, expected, size, zoom, canvases)
+        windows, canvas = self._closer_look.windows(candidates, expected, size, coarse, canvases)
         if windows:
-            regions.append(inner_regions(windows, size))
-            seen = self._find(self._canvas_runners[canvas], draw(image, windows, canvas))
-            seen, own = back_to_image(seen, windows, regions[-1])
-            found, views = found.join(seen), np.append(views, own + len(zooms))
-            zooms += [window.zoom for window in windows]
+            inner, pixels = inner_regions(windows, size), draw(image, windows, canvas)
+            for index in range(self._effort.canvas_passes):
+                seen = self._find(self._canvas_runners[canvas], pixels, mirrored=index > 0)
+                seen, own = back_to_image(seen, windows, inner)
+                found, views = found.join(seen), np.append(views, own + len(zooms))
+                zooms += [window.zoom for window in windows]
+                regions.append(inner)
         passes = len(self._effort.passes)
         found, best_scores = fuse(found, views, np.array(zooms), np.vstack(regions), size, passes)
         found = self._feedback.confirm(found, best_scores)
         self._previous = found.take(found.scores >= _MIN_REMEMBERED)
         found = found.take(found.scores >= self.settings.min_score)
         found = discounted(found, self._effort.passes[-1] * zoom)
+        found = self._persistence.weigh(found, zoom) if self.settings.use_prior else found
         found = found.take(found.scores >= self.settings.min_score)
         found.tops = found.tops if self.settings.use_tops else None
         if self._map_detector:
             self._map_detector.add_cues(found, *self._map_detector.run(image, key_boxes))
         return found
 
-    def _whole_passes(self, image: Image) -> tuple[Detections, Ints]:
+    def _whole_passes(self, image: Image, coarse: Image) -> tuple[Detections, Ints]:
         """Return the candidates of the passes over the whole image, and the pass of each."""
-        found, passes, (width, height) = _NOBODY, np.zeros(0, int), self.input_size(image)
+        found, passes, (width, height) = _NOBODY, np.zeros(0, int), coarse.shape[1::-1]
         for index, scale in enumerate(self._effort.passes):
             shape = scale * width, scale * height
-            seen = self._find(self._pass_runners[index], resize(image, shape), mirrored=index > 0)
+            pixels = resize(image, shape) if index else coarse
+            seen = self._find(self._pass_runners[index], pixels, mirrored=index > 0)
             found = found.join(seen.scaled(np.divide(image.shape[1::-1], shape)))
             passes = np.append(passes, np.full(len(seen), index))
         return found, passes

@@ -18,6 +18,8 @@ _SMALL_LENGTHS, _SMALL_POWERS = (24.0, 80.0), (1.4, 1.0)
 _LONG_LENGTHS, _LONG_WEIGHTS = (130.0, 200.0), (1.0, 0.02)
 """Network pixels, and the weights of an enlarged pass over the whole image. It is there for small
 people, and doubts large ones who lie."""
+_LYING_ASPECTS, _LYING_EXCESS = (1.5, 3.0), (0.0, 0.11)
+"""Widths over heights, and the share by which the network makes such a box too long."""
 _MAX_COVERED = 0.7
 """The share of a box that a better one may cover, times that one's score."""
 
@@ -64,6 +66,8 @@ def fuse(
     scores = (seen * weights).sum(axis=1) / weights.sum(axis=1)
     votes /= votes.sum(axis=1, keepdims=True)
     boxes = boxes_between((votes[..., None] * corners[members]).sum(axis=1))
+    cut = boxes[:, 2] * np.interp(boxes[:, 2] / boxes[:, 3], _LYING_ASPECTS, _LYING_EXCESS)
+    boxes += cut[:, None] * (0.5, 0, -1, 0)
     fused = Detections(boxes, scores)
     if found.tops is not None:
         axes = np.nan_to_num(found.axes())

@@ -18,7 +18,7 @@ from line_tracker_ros.tracking import Detections
 from line_tracker_ros.tracking.geometry import corners_of, iou_matrix
 
 SIZE, CANVASES, ZOOM = (640, 480), [(192, 128), (384, 224)], 0.4
-NO_KEYS = np.zeros((0, 4))
+NO_KEYS, COARSE = np.zeros((0, 4)), np.zeros((192, 256, 3), np.uint8)
 EVERYWHERE = [-np.inf, -np.inf, np.inf, np.inf]
 
 
@@ -29,7 +29,7 @@ def people(boxes, scores, tops=None):
 
 
 def windows_for(found, keys=NO_KEYS, effort=FAST):
-    return CloserLook(effort).windows(found, keys, SIZE, ZOOM, CANVASES)
+    return CloserLook(effort).windows(found, keys, SIZE, COARSE, CANVASES)
 
 
 def shows(window, box):
@@ -61,10 +61,10 @@ def test_a_box_and_its_top_on_the_canvas_map_back_to_their_place(seed):
 def test_windows_lie_within_the_image_and_never_overlap_on_the_canvas(seed, effort):
     rng = np.random.default_rng(seed)
     size = tuple(np.exp(rng.uniform(0.8, 7.6, 2)).astype(int).tolist())
-    count, zoom = int(rng.integers(0, 60)), 192 / size[1]
+    count = int(rng.integers(0, 60))
     boxes = rng.uniform((-0.3, -0.3, 0.01, 0.01), (1.1, 1.1, 0.6, 0.6), (count, 4)) * (size * 2)
     found = people(boxes, rng.uniform(0.03, 1, count))
-    windows, canvas = CloserLook(effort).windows(found, boxes[:3] + 5, size, zoom, CANVASES)
+    windows, canvas = CloserLook(effort).windows(found, boxes[:3] + 5, size, COARSE, CANVASES)
     cells = np.reshape([w.cell for w in windows], (-1, 4)).astype(float)
     regions = np.reshape([w.region for w in windows], (-1, 4))
     for corners, limit in ((cells, canvas), (regions, size)):
@@ -118,11 +118,23 @@ def test_only_a_crowd_takes_the_large_canvas():
 def test_in_an_empty_scene_the_rolling_window_visits_almost_all_of_the_image_in_60_frames():
     look, visited = CloserLook(FAST), np.zeros(SIZE[::-1], bool)
     for _ in range(60):
-        for window in look.windows(people([], []), NO_KEYS, SIZE, ZOOM, CANVASES)[0]:
+        for window in look.windows(people([], []), NO_KEYS, SIZE, COARSE, CANVASES)[0]:
             left, top, right, bottom = window.region
             visited[top:bottom, left:right] = True
             assert window.zoom > 2 * ZOOM
     assert visited.mean() > 0.95
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_rolling_window_goes_to_a_change_that_no_known_person_explains(seed):
+    look, known = CloserLook(FAST), people([[20, 20, 150, 400]], [0.95])
+    for _ in range(2 * seed + 2):
+        look.windows(known, NO_KEYS, SIZE, COARSE, CANVASES)
+    x, y = np.random.default_rng(seed).integers((90, 0), (250, 178))
+    changed = COARSE.copy()
+    changed[y : y + 14, x : x + 6] = changed[10:165, 10:65] = 200
+    (window,), _ = look.windows(known, NO_KEYS, SIZE, changed, CANVASES)
+    assert shows(window, np.array([x, y, 6, 14]) / ZOOM)
 
 
 @pytest.mark.parametrize(
@@ -130,7 +142,7 @@ def test_in_an_empty_scene_the_rolling_window_visits_almost_all_of_the_image_in_
 )
 def test_only_a_faint_candidate_waits_for_every_second_frame(effort, score, looks):
     look, found = CloserLook(effort), people([[300, 50, 20, 60]], [score])
-    frames = [look.windows(found, NO_KEYS, SIZE, ZOOM, CANVASES)[0] for _ in range(6)]
+    frames = [look.windows(found, NO_KEYS, SIZE, COARSE, CANVASES)[0] for _ in range(6)]
     assert frames[0] and sum(map(bool, frames)) == looks
 
 
@@ -143,6 +155,11 @@ def test_two_views_of_a_person_give_the_mean_score_and_nearly_the_closer_views_b
     found = fused([[96, 100, 40, 100], [100, 100, 40, 100]], [0.5, 0.9], [0, 1])
     assert found.scores == pytest.approx([0.7])
     assert found.boxes[0] == pytest.approx([99.6, 100, 40, 100], abs=0.1)
+
+
+def test_a_lying_box_is_shortened_about_its_middle():
+    found = fused([[300, 300, 300, 80]], [0.8], [0])
+    assert found.boxes[0] == pytest.approx([316.5, 300, 267, 80])
 
 
 def test_a_view_refutes_only_what_it_shows():

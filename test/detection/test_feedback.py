@@ -38,3 +38,9 @@ def test_a_small_person_is_not_followed_beyond_their_key_track():
     feedback = Feedback()
     feedback.expect(LYING / 4, ZOOM)
     assert not len(feedback.expect(NO_KEYS, ZOOM))
+
+
+def test_a_box_that_is_much_longer_than_the_expected_one_neither_gains_nor_is_followed():
+    feedback = Feedback()
+    assert score(feedback, LYING, LYING * (1, 1, 1.5, 1)) == 0.3
+    assert feedback.expect(NO_KEYS, ZOOM) == pytest.approx(LYING)

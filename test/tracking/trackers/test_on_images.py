@@ -101,14 +101,19 @@ def test_false_key_tracks_get_a_closer_look_and_no_sure_detection():
     assert iou_matrix(sure, corners_of(planted)).max() < 0.3
 
 
-def test_a_newcomer_60_pixels_tall_is_published_within_a_third_of_a_second():
+@pytest.mark.parametrize(
+    ("scale", "corner", "height"),
+    [(0.7, (100, 60), 68), (0.35, (20, 240), 35), (0.35, (400, 10), 35), (0.35, (390, 230), 35)],
+)
+def test_a_small_newcomer_is_published_within_three_tenths_of_a_second(scale, corner, height):
     scene, pipeline = np.full((384, 640, 3), 120, np.uint8), Pipeline()
     for n in range(5):
         assert not len(pipeline.process(scene, n / 30).tracks)
-    scene[60:329, 100:548] = cv2.resize(street(0), (448, 269), interpolation=cv2.INTER_AREA)
+    (x, y), small = corner, cv2.resize(street(0), None, None, scale, scale, cv2.INTER_AREA)
+    scene[y : y + small.shape[0], x : x + small.shape[1]] = small
     tracks = [pipeline.process(scene, n / 30).tracks for n in range(5, 15)][-1]
     assert len(tracks)
-    assert tracks.boxes[:, 3].min() < 68
+    assert tracks.boxes[:, 3].min() < height
 
 
 def test_a_grnet_made_for_the_first_linenet_fast_still_gets_that_network(caplog):
