@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from line_tracker_ros.settings.schema import setting
-from line_tracker_ros.settings.trackers.shared import FRAMES, SHARE, START, SURE
+from line_tracker_ros.settings.trackers.shared import FRAMES, SHARE, START
 
 
 @dataclass(frozen=True)
@@ -11,7 +11,7 @@ class CentertrackSettings:
     """The CenterTrack tracker."""
 
     min_score: float = setting(
-        SURE,
+        0.25,
         "Only detections above this score are tracked (θ). Lower it if tracks have gaps; raise"
         " it against false boxes.",
         SHARE,
@@ -47,4 +47,17 @@ class CentertrackSettings:
         "Turn it on for MOTChallenge's public-detection protocol: the network also runs on"
         " frames that bring detections, and tracks start only near those.",
         live=False,
+    )
+    weak_reach: float = setting(
+        0.4,
+        "A detection that is too weak to start a track matches only within this share of the"
+        " usual radius (κ). Lower it if clutter takes over tracks; 1 is the paper's rule.",
+        SHARE,
+    )
+    lost_penalty: float = setting(
+        0.015,
+        "Each frame for which a track has been lost adds this to its distance from a detection."
+        " Raise it if lost tracks take other people; 0 is the paper's rule.",
+        (0, 1),
+        "body heights",
     )

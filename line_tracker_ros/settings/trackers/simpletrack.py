@@ -17,7 +17,7 @@ class SimpletrackSettings:
         SHARE,
     )
     low_score: float = setting(
-        0.2,
+        0.1,
         "Detections below this score are ignored (τlow). Lower it to follow partly hidden"
         " people, at the risk of matching clutter.",
         SHARE,
@@ -35,7 +35,7 @@ class SimpletrackSettings:
         (0, 3),
     )
     max_low_cost: float = setting(
-        0.4,
+        0.6,
         "Matches in the second round above this cost are rejected. Lower it if tracks stick to"
         " clutter.",
         (0, 3),

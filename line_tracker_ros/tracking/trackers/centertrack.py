@@ -60,15 +60,18 @@ class CenterTrack(ReidAssisted[_Points]):
 
     def _match(self, detections: Detections) -> Ints:
         """Give each detection, best first, the free track nearest to where it came from."""
-        tracks, before = self._tracks, centers_of(detections.boxes)
-        if self.settings.centertrack.displacement:
+        settings, tracks = self.settings.centertrack, self._tracks
+        before = centers_of(detections.boxes)
+        if settings.displacement:
             before += given(detections.displacements)[:, :2]
         columns, rows, gaps = within_reach(before, detections.boxes, tracks.boxes)
         alike = tracks.labels[rows] == detections.names()[columns]
         rows, columns, gaps = rows[alike], columns[alike], gaps[alike]
         found, last = detections.take(columns), tracks.boxes[rows]
         gaps = gaps + last[:, 3] * self._reid_cost(tracks.ids[rows], last, found)
-        fit = gaps < np.sqrt(found.boxes[:, 2] * found.boxes[:, 3])
+        gaps += last[:, 3] * settings.lost_penalty * tracks.misses[rows]
+        reach = np.where(found.scores > settings.start_score, 1, settings.weak_reach)
+        fit = gaps < reach * np.sqrt(found.boxes[:, 2] * found.boxes[:, 3])
         rows, columns, gaps = rows[fit], columns[fit], gaps[fit]
         turns = columns * (len(tracks) + 1.0) + ranks_within(columns, gaps)
         linked = match_greedily(rows, columns, turns)

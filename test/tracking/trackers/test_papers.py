@@ -63,6 +63,21 @@ def test_centertrack_serves_the_best_detection_first_within_the_smaller_radius()
     assert follow(pure("centertrack"), [first, cued([at(275)], [0.9])])[1] == [2]
 
 
+def test_centertrack_continues_a_track_on_a_weak_detection_only_nearby():
+    def ids(x, **values):
+        frames = [cued([at(200)], [0.9]), cued([at(x)], [0.3])]
+        return follow(pure("centertrack", **values), frames)[1]
+
+    assert (ids(210), ids(245), ids(245, weak_reach=1.0)) == ([1], [0], [1])
+
+
+def test_centertrack_prefers_a_track_of_the_last_frame_to_a_slightly_nearer_lost_one():
+    frames = [cued([at(200), at(240)], [0.9, 0.8]), *[cued([at(200)], [0.9])] * 10]
+    frames.append(cued([at(222)], [0.9]))
+    assert follow(pure("centertrack"), frames)[-1] == [1]
+    assert follow(pure("centertrack", lost_penalty=0.0), frames)[-1] == [2]
+
+
 @pytest.mark.parametrize(
     ("name", "limit", "frames"),
     [
