@@ -94,7 +94,8 @@ class DetectorSettings:
         True,
         "Feed the key tracks (the reliable ones) back to the detector. They and the last frame's"
         " detections get a closer look, they score higher while they bend or lie, and they are the"
-        " input heatmap. If off, people who fall or are hard to see are lost sooner.",
+        " input heatmap. Far boxes that are new score lower. If off, people who fall or are hard to"
+        " see are lost sooner.",
     )
     min_top_score: float = setting(
         0.9,
@@ -112,7 +113,7 @@ class DetectorSettings:
     thorough: bool = setting(
         False,
         "Give a LineNet with pyramid heads a second pass over the whole image at twice the size,"
-        " and a larger closer look at everyone. It finds more people, and takes two to three times"
+        " and a larger closer look at everyone. It finds more people, and takes about three times"
         " as long. `linenet-accurate` always does this.",
         live=False,
     )

@@ -35,7 +35,7 @@ class SimpletrackSettings:
         (0, 3),
     )
     max_low_cost: float = setting(
-        0.6,
+        0.4,
         "Matches in the second round above this cost are rejected. Lower it if tracks stick to"
         " clutter.",
         (0, 3),
@@ -48,7 +48,7 @@ class SimpletrackSettings:
         live=False,
     )
     embedding_weight: float = setting(
-        1.0,
+        0.6,
         "The weight of the cosine distance in Eq. 4 (λ1). Raise it to rely more on appearance.",
         (0, 10),
     )

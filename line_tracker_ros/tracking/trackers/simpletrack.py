@@ -23,6 +23,8 @@ from line_tracker_ros.tracking.trackers.mnt.rtu import (
 
 _REACH = 1.5
 """Body heights. Further off, the GIoU term alone is near the threshold."""
+_KEY_FRAMES = 3
+"""For how long a sure track without a detection is still fed back to the detector."""
 _AROUND = np.stack(np.meshgrid([-1, 0, 1], [-1, 0, 1]), -1).reshape(9, 2)
 
 
@@ -128,4 +130,5 @@ class SimpleTrack(ReidAssisted[_Tracklets]):
 
     def _key_boxes(self) -> Floats:
         tracks = self._tracks
-        return self._filter.boxes(tracks.lines.means[(tracks.misses == 0) & (tracks.ids > 0)])
+        sure = (tracks.ids > 0) & (tracks.scores > self.settings.simpletrack.high_score)
+        return self._filter.boxes(tracks.lines.means[sure & (tracks.misses <= _KEY_FRAMES)])

@@ -71,6 +71,16 @@ def test_centertrack_continues_a_track_on_a_weak_detection_only_nearby():
     assert (ids(210), ids(245), ids(245, weak_reach=1.0)) == ([1], [0], [1])
 
 
+@pytest.mark.parametrize("name", ["cline", "simpletrack"])
+def test_a_track_is_not_fed_back_while_its_detection_is_weak(name):
+    tracker, sure = pure(name), people_at({0: at(200)})
+    counts = []
+    for n, found in enumerate([sure, sure, sure.replace(scores=np.array([0.5])), sure]):
+        tracker.track(found, n / 30, (640, 384))
+        counts.append(len(tracker.key_boxes()))
+    assert counts == [1, 1, 0, 1]
+
+
 def test_centertrack_prefers_a_track_of_the_last_frame_to_a_slightly_nearer_lost_one():
     frames = [cued([at(200), at(240)], [0.9, 0.8]), *[cued([at(200)], [0.9])] * 10]
     frames.append(cued([at(222)], [0.9]))

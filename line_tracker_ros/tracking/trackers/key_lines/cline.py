@@ -17,6 +17,8 @@ from line_tracker_ros.tracking.table import Table
 
 _REID_WEIGHT = 2.7
 """Of the re-identification cost, against the sum of the three distances."""
+_FED_BACK_SCORE = 0.62
+"""A key track with a weaker last detection is not fed back, as a closer look overrates clutter."""
 
 
 @dataclass
@@ -38,6 +40,8 @@ class LineTracks(Table):
     """The row matched in this frame, or -1."""
     features: Floats
     """For a subclass whose first stage compares appearance."""
+    scores: Floats
+    """Of the last detection."""
 
     @property
     def boxes(self) -> Floats:
@@ -140,6 +144,7 @@ class CLine(Tracker):
         tracks.match_scores[rows] = key_lines.similarity(gaps, tracks.sizes[rows, 1])
         tracks.velocities[rows] = key_lines.next_velocity(tracks.velocities[rows], before, found)
         tracks.lines[rows], tracks.sizes[rows] = found, detections.boxes[columns, 2:]
+        tracks.scores[rows] = detections.scores[columns]
         tracks.history = np.column_stack([tracks.history[:, 1:], tracks.lines[:, 0]])
         tracks.misses = np.where(tracks.detections < 0, tracks.misses + 1, 0)
         tracks.ages += step.seconds
@@ -158,6 +163,7 @@ class CLine(Tracker):
             match_scores=np.ones(count),
             detections=rows,
             features=given(detections.embeddings)[rows],
+            scores=detections.scores[rows],
         )
 
     def _key_tracks(self) -> Mask:
@@ -170,7 +176,7 @@ class CLine(Tracker):
         return np.where(tracks.misses == 0, tracks.match_scores > settings.min_match_score, recent)
 
     def _key_boxes(self) -> Floats:
-        return self._tracks.boxes[self._key_tracks()]
+        return self._tracks.boxes[self._key_tracks() & (self._tracks.scores > _FED_BACK_SCORE)]
 
     def _report(self, detections: Detections, step: Step) -> Tracks:
         seen = self._tracks.take(self._tracks.misses == 0)
