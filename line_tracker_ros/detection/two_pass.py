@@ -88,6 +88,12 @@ class TwoPassDetector(LineNetDetector):
         """Return the smallest scale of an image that still gives the windows their detail."""
         return _USEFUL_SCALE * self._effort.passes[-1] * super().needed_scale(size)
 
+    def detect(self, image: Image, key_boxes: Floats | None = None) -> Detections:
+        """Return the detections. Without `key_boxes`, nobody is doubted for being new."""
+        if key_boxes is None:
+            self._persistence = Persistence()
+        return super().detect(image, key_boxes)
+
     def _detect(self, image: Image, key_boxes: Floats) -> Detections:
         size, coarse = (image.shape[1], image.shape[0]), resize(image, self.input_size(image))
         zoom = coarse.shape[0] / size[1]
