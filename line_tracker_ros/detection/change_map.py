@@ -6,7 +6,7 @@ import numpy as np
 from line_tracker_ros.arrays import Floats, Image
 
 _CELL = 4
-"""Samples. Every second pixel of the coarse pass is one."""
+"""Samples. Every second pixel of the coarse pass gives one, with its green as the grey level."""
 _NOISE = 10
 """Grey levels by which a pixel may change without counting."""
 _MAX_CHANGE = 4.0

@@ -44,7 +44,7 @@ class Effort:
     sure_score: float
     """From this score on, only a small person gets a window."""
     rolling_zoom: float
-    """That of the window that moves on, over that of the coarse pass."""
+    """That of the window for newcomers, over that of the coarse pass."""
     idle_period: int
     """While every target is faint, only one frame in this many gets a closer look."""
     canvas_passes: int
@@ -56,7 +56,7 @@ THOROUGH = Effort((1, 2), ((3.7, 1.2),), 192, np.inf, 3.5, 1, 2)
 
 
 class CloserLook:
-    """Chooses each frame's windows: on small and doubtful people, and one that moves on."""
+    """Chooses each frame's windows: on small and doubtful people, and one for newcomers."""
 
     def __init__(self, effort: Effort) -> None:
         self._effort, self._skipped = effort, effort.idle_period
