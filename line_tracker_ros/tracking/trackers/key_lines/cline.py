@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from line_tracker_ros.arrays import Array, Floats, Ints, Mask
+from line_tracker_ros.settings.trackers.shared import SURE
 from line_tracker_ros.tracking import key_lines
 from line_tracker_ros.tracking.assignment import match_greedily, nearby
 from line_tracker_ros.tracking.base import Step, Tracker
@@ -17,8 +18,6 @@ from line_tracker_ros.tracking.table import Table
 
 _REID_WEIGHT = 2.7
 """Of the re-identification cost, against the sum of the three distances."""
-_FED_BACK_SCORE = 0.62
-"""A key track with a weaker last detection is not fed back, as a closer look overrates clutter."""
 
 
 @dataclass
@@ -176,7 +175,8 @@ class CLine(Tracker):
         return np.where(tracks.misses == 0, tracks.match_scores > settings.min_match_score, recent)
 
     def _key_boxes(self) -> Floats:
-        return self._tracks.boxes[self._key_tracks() & (self._tracks.scores > _FED_BACK_SCORE)]
+        """A key track with a weak last detection is left out: a closer look overrates clutter."""
+        return self._tracks.boxes[self._key_tracks() & (self._tracks.scores > SURE)]
 
     def _report(self, detections: Detections, step: Step) -> Tracks:
         seen = self._tracks.take(self._tracks.misses == 0)
