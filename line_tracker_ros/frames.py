@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from line_tracker_ros.arrays import Floats, Image
+from line_tracker_ros.people.bodies import Bodies
 from line_tracker_ros.spatial.camera import Camera
 from line_tracker_ros.spatial.locator import Located
 from line_tracker_ros.tracking.data import Detections, Tracks
+from line_tracker_ros.tracking.skeleton import unknown_keypoints
 
-__all__ = ["Frame", "Result"]
+__all__ = ["Bodies", "Frame", "Result"]
 
 NOMINAL_SIZE = (1920, 1080)
 """The width and height that drawings and markers assume when a frame's size is unknown."""
@@ -103,3 +105,9 @@ class Result:
     """The degrees by which the input image must be turned clockwise to be upright."""
     optical_pose: Floats | None = None
     """(4, 4): the pose of that upright image's optical frame in the frame `pose_frame_id`."""
+    bodies: Bodies = field(default_factory=lambda: Bodies(unknown_keypoints(0)))
+    """The tracks' joints, row by row."""
+
+    def __post_init__(self) -> None:
+        if len(self.bodies) != len(self.tracks):
+            self.bodies = Bodies(unknown_keypoints(len(self.tracks)))

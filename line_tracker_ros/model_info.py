@@ -13,9 +13,14 @@ __all__ = ["ModelInfo"]
 KEY = "line_tracker_ros"
 WEIGHTS_KEY = f"{KEY}.weights"
 """Under this key a LineNet's ONNX file has what torch needs to rebuild the network from it."""
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MEMORY_CHANNELS = 16
 """The number of feature channels that LineNet passes from one frame to the next."""
+PRIOR, PREVIOUS = STEM_INPUTS = ("prior", "previous")
+"""What a LineNet's stem may take beside the frame: the key-track heatmap, and the frame before."""
+JOINT_HEADS = ("joints", "joint_heat")
+ADDED_JOINTS = "added joints"
+"""The entry of `ModelInfo.training` for a joint head that was trained on its own, later."""
 FAST_MODEL, ACCURATE_MODEL = "linenet-fast", "linenet-accurate"
 """The second name stands for the first one's files, run as with `detector.thorough`."""
 OWN_FAMILIES = ("linenet", "centertrack", "fairmot")
@@ -46,14 +51,21 @@ class ModelInfo:
     """The training data, its licence terms, and the validation figures."""
     head: str = "heatmap"
     """How a LineNet gives its boxes: `heatmap` or `pyramid`. Format 1 has only the first."""
+    stem_inputs: tuple[str, ...] = ()
+    """Those of `STEM_INPUTS` that it takes. Formats 1 and 2 have none."""
 
     def to_json(self) -> str:
         """Return the text to store."""
         return json.dumps({"format_version": FORMAT_VERSION} | asdict(self))
 
     def fingerprint(self) -> str:
-        """Return a hash that identifies this export, from its heads and its score calibration."""
-        text = json.dumps([self.heads, self.score_weights, self.training], sort_keys=True)
+        """Return a hash that identifies this export, from its heads and its score calibration.
+
+        Joints that are added later change no feature, so they leave it as it is.
+        """
+        heads = [name for name in self.heads if name not in JOINT_HEADS]
+        training = {name: value for name, value in self.training.items() if name != ADDED_JOINTS}
+        text = json.dumps([heads, self.score_weights, training], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     @classmethod

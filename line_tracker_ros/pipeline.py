@@ -20,6 +20,7 @@ from line_tracker_ros.frames import Frame, Result
 from line_tracker_ros.io.images.encodings import as_bgr
 from line_tracker_ros.io.images.tone_mapping import ToneMapper
 from line_tracker_ros.logs import FaultLog
+from line_tracker_ros.people.bodies import JointFilter
 from line_tracker_ros.settings import SPECS, Settings
 from line_tracker_ros.spatial.camera import Camera
 from line_tracker_ros.spatial.flow import Flow
@@ -72,6 +73,7 @@ class Pipeline:
         self._tone = ToneMapper()
         self._blas = ThreadpoolController().select(user_api="blas").lib_controllers
         self._locator = Locator()
+        self._joints = JointFilter()
         self._image_motion = ImageMotion()
         self._last_pose: Floats | None = None
         self._view, self._labels = View(), LabelFilter()
@@ -151,6 +153,7 @@ class Pipeline:
         """Forget every track. IDs go on counting."""
         self.tracker.reset()
         self._locator.reset()
+        self._joints.reset()
         self._image_motion.reset()
         self._flow.reset()
         self._crop_encoder.reset()
@@ -239,6 +242,7 @@ class Pipeline:
         described = time.perf_counter()
         places = None if detections.reid_features is None else self._places(frame)
         tracks = self.tracker.track(detections, frame.stamp, frame.size, warp, places)
+        bodies = self._joints.update(tracks, detections, self.tracker.seconds)
         tracked = time.perf_counter()
         located = self._locate(frame, detections, tracks)
         self._last_pose = frame.pose
@@ -249,7 +253,8 @@ class Pipeline:
             "associate": tracked - described,
             "locate": time.perf_counter() - tracked,
         }
-        return Result(frame, tracks, located, fixed or frame.frame_id, detections, warp, timings)
+        frame_id = fixed or frame.frame_id
+        return Result(frame, tracks, located, frame_id, detections, warp, timings, bodies=bodies)
 
     def _with_cues(self, image: Image, frame: Frame, detections: Detections) -> Detections:
         """Add what the tracker reads from the image itself."""

@@ -13,6 +13,7 @@ from line_tracker_ros.spatial.mounting import Mounting
 from line_tracker_ros.spatial.reframing import reframed
 from line_tracker_ros.spatial.upright import QuarterTurn
 from line_tracker_ros.tracking import Detections
+from line_tracker_ros.tracking.skeleton import mapped
 
 _EYE = np.eye(4)
 
@@ -89,6 +90,9 @@ class View:
         if self.turn:
             back = self.turn.inverse()
             result.tracks = back.tracks(result.tracks)
+            result.bodies = result.bodies.replace(
+                keypoints=mapped(result.bodies.keypoints, back.points)
+            )
             result.detections = back.detections(result.detections)
             result.warp = None if result.warp is None else back.warp(result.warp)
         return result

@@ -23,6 +23,7 @@ LAYERS = [
     {"model_info", "schema", "settings", "tracker_settings"},
     {"tracking"},
     {"spatial"},
+    {"people"},
     {"frames"},
     {"messages", "navigation"},
     {"visualization"},

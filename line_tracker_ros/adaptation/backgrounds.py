@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from line_tracker_ros.arrays import Image, Mask
-from line_tracker_ros.training.data.labels import Photo
+from line_tracker_ros.training.data.photo import Photo
 
 _COUNT = 48
 _DONORS = 12

@@ -10,7 +10,7 @@ from line_tracker_ros.detection import create_detector
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.assignment import match_optimally
 from line_tracker_ros.tracking.geometry import boxes_between, corners_of, ious, overlaps
-from line_tracker_ros.training.data.labels import Photo
+from line_tracker_ros.training.data.photo import Photo
 
 AGREEMENT, FOUND, FALSE = "agreement (%)", "people found (%)", "false boxes"
 MIN_GAIN = 1.0

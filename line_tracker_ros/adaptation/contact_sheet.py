@@ -8,7 +8,7 @@ import numpy as np
 
 from line_tracker_ros.arrays import Image
 from line_tracker_ros.io.files import write_atomically
-from line_tracker_ros.training.data.labels import Photo
+from line_tracker_ros.training.data.photo import Photo
 
 _COLUMNS, _ROWS = 6, 8
 _WIDTH, _CAPTION = 320, 22

@@ -13,7 +13,8 @@ from line_tracker_ros.adaptation.teacher import Teacher, default_teacher
 from line_tracker_ros.detection.models import find_model
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.settings import Settings
-from line_tracker_ros.training.data.labels import Photo, read_labels
+from line_tracker_ros.training.data.labels import read_labels
+from line_tracker_ros.training.data.photo import Photo
 
 _log = logging.getLogger(__name__)
 _MAX_BURSTS, _MAX_EMPTY_BURSTS, _MIN_BURSTS = 120, 20, 2

@@ -20,12 +20,13 @@ from tqdm import tqdm
 from line_tracker_ros.adaptation.budget import Budget
 from line_tracker_ros.adaptation.rehearsal import Rehearsal
 from line_tracker_ros.errors import UserError
+from line_tracker_ros.model_info import PREVIOUS
 from line_tracker_ros.networks.ensemble import with_member
 from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.networks.resnet import ResNet, SlimResNet
 from line_tracker_ros.networks.weights import load_weights, save_weights
-from line_tracker_ros.training.data.labels import Photo
 from line_tracker_ros.training.data.mosaic import MosaicSampler
+from line_tracker_ros.training.data.photo import Photo
 from line_tracker_ros.training.data.targets import make_batch
 from line_tracker_ros.training.data.tiles import Crop
 from line_tracker_ros.training.distributed import DistributedContext
@@ -70,7 +71,7 @@ def rate_at(progress: float, expected_steps: float) -> float:
 
 
 def without_unsure_axes(crop: Crop) -> Crop:
-    """A teacher does not say where the head is, so only clearly upright boxes teach the axis."""
+    """Without joints, only a clearly upright box says where the head is."""
     return replace(crop, axis_weights=np.where(crop.axis_weights < 1, 0.0, 1.0))
 
 
@@ -162,7 +163,8 @@ class FineTuning:
         count = BATCH // 2 if self._others else round(BATCH * (1 - _REHEARSED_SHARE))
         own = [without_unsure_axes(self._site.draw(rng, size)) for _ in range(count)]
         others = [self._others.draw(rng, size) for _ in range(count)] if self._others else []
-        arrays = make_batch(rng, own + others, self._network.stride)
+        paired = PREVIOUS in self._network.architecture.stem_inputs
+        arrays = make_batch(rng, own + others, self._network.stride, paired=paired)
         batch = {name: torch.from_numpy(values).to(self._device) for name, values in arrays.items()}
         with self._precision.autocast():
             step = forward(self._network, batch, 0)

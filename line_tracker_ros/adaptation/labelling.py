@@ -14,7 +14,7 @@ from line_tracker_ros.adaptation.sampling import Sample
 from line_tracker_ros.adaptation.teacher import Teacher
 from line_tracker_ros.arrays import Image
 from line_tracker_ros.io.files import write_atomically
-from line_tracker_ros.training.data.labels import Photo
+from line_tracker_ros.training.data.photo import Photo
 
 _log = logging.getLogger(__name__)
 _SCALE_FRAMES = 3

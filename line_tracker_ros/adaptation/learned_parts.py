@@ -11,7 +11,7 @@ from torch.nn import functional as F
 
 from line_tracker_ros.adaptation.footage import Footage
 from line_tracker_ros.networks.linenet import LineNet
-from line_tracker_ros.training.data.labels import Photo
+from line_tracker_ros.training.data.photo import Photo
 
 _MIN_SIMILARITY = 0.9
 """The mean cosine between the embeddings before and after, from which they count as unchanged."""

@@ -15,7 +15,7 @@ from line_tracker_ros.io.files import write_atomically
 from line_tracker_ros.model_info import KEY, WEIGHTS_KEY, ModelInfo
 from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.networks.weights import save_weights
-from line_tracker_ros.training.data.labels import Photo
+from line_tracker_ros.training.data.photo import Photo
 from line_tracker_ros.training.export.exporter import Export, export
 
 ADAPTATION = "adaptation"

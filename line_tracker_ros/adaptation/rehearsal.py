@@ -12,8 +12,8 @@ from torch import Tensor
 from line_tracker_ros.adaptation.backgrounds import recoloured
 from line_tracker_ros.arrays import Image
 from line_tracker_ros.networks.linenet import LineNet
-from line_tracker_ros.training.data.labels import Photo
 from line_tracker_ros.training.data.mosaic import MosaicSampler
+from line_tracker_ros.training.data.photo import Photo
 
 
 class Rehearsal:

@@ -16,6 +16,7 @@ from line_tracker_ros.adaptation.budget import Budget
 from line_tracker_ros.adaptation.dataset import make_labels, read_split
 from line_tracker_ros.adaptation.fine_tuning import BATCH, FineTuning, TrainingData
 from line_tracker_ros.adaptation.footage import Footage
+from line_tracker_ros.adaptation.joints import with_joints
 from line_tracker_ros.adaptation.labelling import teacher_of
 from line_tracker_ros.adaptation.split import Split
 from line_tracker_ros.detection.models import Model, find_model
@@ -24,7 +25,7 @@ from line_tracker_ros.io.files import bag_files
 from line_tracker_ros.io.outputs import check_outputs
 from line_tracker_ros.networks.weights import load_weights
 from line_tracker_ros.settings import Settings
-from line_tracker_ros.training.data.labels import Photo
+from line_tracker_ros.training.data.photo import Photo
 from line_tracker_ros.training.distributed import DistributedContext
 
 _log = logging.getLogger(__name__)
@@ -93,7 +94,9 @@ def _train(
     key = record["key"] + record["length"]
     with tempfile.TemporaryDirectory() as scratch:
         backgrounds = make_backgrounds(split.training, Path(scratch))
-        data = TrainingData(split.training, backgrounds, job.photos, job.square_stretch)
+        data = TrainingData(
+            with_joints(split.training, old), backgrounds, job.photos, job.square_stretch
+        )
         tuning = FineTuning(old, data, checkpoint, key, settings.detector.device)
         tuning.run(budget, job.steps)
     if tuning.steps < _FEW_STEPS and not job.steps:
@@ -166,4 +169,5 @@ def _key(job: Job, start: Model, split: Split) -> str:
     for photos in (split.training, split.held_back, job.photos):
         boxes = [(p.path.name, p.people.tolist(), p.crowds.tolist()) for p in photos]
         digest.update(repr((boxes, job.square_stretch)).encode())
+        digest.update(b"".join(p.joints.tobytes() for p in photos if p.joints[..., 3].any()))
     return digest.hexdigest()[:16]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from line_tracker_ros.adaptation.sampling import Sample
-from line_tracker_ros.training.data.labels import Photo
+from line_tracker_ros.training.data.photo import Photo
 
 _PARTS = 5
 """One part in this many is held back."""

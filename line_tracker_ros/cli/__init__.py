@@ -19,6 +19,7 @@ COMMANDS = {
     "track": "track the people in a video, a folder, a bag or a camera",
     "eval": "score a tracker against ground truth",
     "tune": "search a tracker's settings on labelled footage",
+    "label": "build one label file for training from several sources",
     "train": "train or fine-tune LineNet",
     "adapt": "fit LineNet to unlabelled footage of your own site",
     "export": "write a checkpoint as ONNX",

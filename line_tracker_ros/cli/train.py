@@ -15,6 +15,7 @@ from typing import Any
 from line_tracker_ros.aliases import OLD_FLAGS, OLD_PRESETS
 from line_tracker_ros.cli.options import add_photos, bounded, report
 from line_tracker_ros.errors import UserError, require, unknown_name
+from line_tracker_ros.model_info import STEM_INPUTS
 from line_tracker_ros.training.recipe import PRESETS, Recipe
 
 _log = logging.getLogger(__name__)
@@ -53,6 +54,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add("--scratch", "download no pretrained backbone", action="store_true")
     add("--identities", "also train the embedding heads", action="store_true")
+    add("--joints", "add the joint head, if the network has none", action="store_true")
+    add(
+        "--stem-inputs",
+        "what the stem takes beside the frame: the key-track heatmap (prior), the previous frame,"
+        " both, or with no name neither; default as in --init",
+        nargs="*",
+        choices=STEM_INPUTS,
+    )
     add("--steps", "the run's length in steps", **count)
     add(
         "--epochs",

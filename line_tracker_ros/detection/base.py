@@ -19,6 +19,8 @@ from line_tracker_ros.tracking.data import Detections
 
 MAX_PER_FRAME = 1000
 """A frame keeps at most this many detections, those with the highest scores."""
+_MAX_GROWTH = 2.5
+"""The pixels of a panorama over the usual ones. It bounds a frame's time, and a GPU's memory."""
 _MIN_PYRAMID_SCALE = 0.6
 """These models' input is small already. A smaller one saves little time and finds few people."""
 
@@ -99,8 +101,13 @@ class Detector(ABC):
     def _input_size(self, size: tuple[int, int]) -> tuple[int, int]:
         if not self.model.info.free_size:
             return self.model.info.input_size
-        choose = least_stretched_size if self.model.info.head == "pyramid" else nearest_size
-        return choose(self._pixels(), size[0] / size[1])
+        aspect = size[0] / size[1]
+        if self.model.info.head != "pyramid":
+            return nearest_size(self._pixels(), aspect)
+        # A person's size follows the image's height, so a panorama keeps the usual number of rows.
+        width, height = self.model.info.input_size
+        growth = min(max(aspect * height / width, 1), _MAX_GROWTH)
+        return least_stretched_size(self._pixels() * growth, aspect)
 
     def _pixels(self) -> float:
         """Return about how many pixels a network of free size gets."""

@@ -9,13 +9,13 @@ import PIL.Image
 from line_tracker_ros.arrays import Array, Floats, Image
 from line_tracker_ros.detection.base import MAX_PER_FRAME, Detector, letterbox, resize
 from line_tracker_ros.detection.layouts.base import Preprocessing, Request
-from line_tracker_ros.detection.layouts.keypoints import COCO_KEYPOINTS, tops_from_keypoints
 from line_tracker_ros.detection.models import Model
 from line_tracker_ros.detection.peaks import suppress_overlaps
 from line_tracker_ros.detection.turned_look import TurnedLook
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.cues import Cue
 from line_tracker_ros.tracking.data import DEFAULT_LABEL, Detections
+from line_tracker_ros.tracking.skeleton import JOINTS, unknown_keypoints
 
 _GREY = 114
 _MIN_STRIDE = 32
@@ -23,7 +23,7 @@ _PEOPLE = (DEFAULT_LABEL, "pedestrian")
 
 
 class LayoutDetector(Detector):
-    """Detects with a model that has a `layout`. Only a pose model finds tops."""
+    """Detects with a model that has a `layout`. Only a pose model finds joints and tops."""
 
     def __init__(
         self, model: Model, settings: Settings, cues: Collection[Cue] = tuple(Cue)
@@ -99,11 +99,15 @@ class LayoutDetector(Detector):
             scores[kept].astype(float),
             self._labels(classes[kept]),
         )
-        posed = keypoints is not None and keypoints.shape[1] == COCO_KEYPOINTS
-        if keypoints is not None and posed and self.settings.use_tops:
-            found.tops = (tops_from_keypoints(boxes[kept], keypoints[kept]) - shift) / scale
-            # Animals have skeletons of 17 points too, in another order.
-            found.tops[[name.lower() != DEFAULT_LABEL for name in found.names()]] = np.nan
+        if keypoints is None or keypoints.shape[1] != JOINTS or not self.settings.joints:
+            return found
+        joints = np.ones((len(kept), JOINTS, 3))
+        joints[..., : keypoints.shape[2]] = keypoints[kept]
+        joints[..., :2] = (joints[..., :2] - shift) / scale
+        # Animals have skeletons of 17 points too, in another order.
+        joints[[name.lower() != DEFAULT_LABEL for name in found.names()]] = unknown_keypoints(1)
+        found = found.with_keypoints(joints)
+        found.tops = found.tops if self.settings.use_tops else None
         return found
 
 

@@ -11,9 +11,10 @@ from scipy.special import expit, logit
 from line_tracker_ros.arrays import Array, Floats, Image, Ints
 from line_tracker_ros.detection.base import MAX_PER_FRAME, Detector, resize
 from line_tracker_ros.detection.heatmap import render_prior
+from line_tracker_ros.detection.joint_decoding import decode_joints
 from line_tracker_ros.detection.peaks import find_peaks, spread_peaks, suppress_overlaps
 from line_tracker_ros.detection.pyramid_decoding import decode_pyramid
-from line_tracker_ros.model_info import MEMORY_CHANNELS
+from line_tracker_ros.model_info import JOINT_HEADS, MEMORY_CHANNELS, PREVIOUS, ModelInfo
 from line_tracker_ros.tracking.cues import MAPS, Cue
 from line_tracker_ros.tracking.data import Detections
 from line_tracker_ros.tracking.feature_maps import FeatureMap
@@ -92,14 +93,27 @@ def _zeros(channels: int, grid: tuple[int, int]) -> Array:
     return np.zeros((1, channels, *grid), np.float32)
 
 
-def network_inputs(image: Image, stride: int) -> dict[str, Array]:
-    """Return the inputs for a BGR image seen on its own, with no frame before and no prior."""
-    grid = image.shape[0] // stride, image.shape[1] // stride
-    return {
+def network_inputs(
+    image: Image, info: ModelInfo, key_corners: Floats | None = None, previous: Image | None = None
+) -> dict[str, Array]:
+    """Return the inputs for a BGR image, with no memory of the frame before.
+
+    `key_corners` are the key tracks' corner boxes in its pixels. With no `previous` frame, a
+    network that takes one gets the image twice.
+    """
+    grid = image.shape[0] // info.stride, image.shape[1] // info.stride
+    inputs = {
         "image": cv2.cvtColor(image, cv2.COLOR_BGR2RGB)[None],
         "previous_memory": _zeros(MEMORY_CHANNELS, grid),
         "prior": _zeros(1, grid),
     }
+    if key_corners is not None and len(key_corners):
+        inputs["prior"] = render_prior(grid, key_corners / info.stride)[None, None]
+    if PREVIOUS in info.stem_inputs:
+        inputs[PREVIOUS] = cv2.cvtColor(image if previous is None else previous, cv2.COLOR_BGR2RGB)[
+            None
+        ]
+    return inputs
 
 
 class LineNetDetector(Detector):
@@ -110,6 +124,14 @@ class LineNetDetector(Detector):
         **{cue: MAPS[cue] for cue in (Cue.LINE_EMBEDDINGS, Cue.EMBEDDING_MAP, Cue.FEATURES)},
     }
 
+    @property
+    def finds_joints(self) -> bool:
+        """Whether the model has the joint head, and the settings ask for it."""
+        return self.settings.joints and JOINT_HEADS[0] in self.model.info.heads
+
+    def _skipped_outputs(self) -> frozenset[str]:
+        return super()._skipped_outputs().union(() if self.finds_joints else JOINT_HEADS)
+
     def _detect(self, image: Image, key_boxes: Floats) -> Detections:
         heads, cell = self.run(image, key_boxes)
         detections = self._decode(heads).scaled(cell)
@@ -118,15 +140,15 @@ class LineNetDetector(Detector):
 
     def run(self, image: Image, key_boxes: Floats) -> tuple[dict[str, Array], Floats]:
         """Return the heads for the next frame, and a cell's width and height in its pixels."""
-        inputs = network_inputs(resize(image, self.input_size(image)), self.model.info.stride)
-        rows, columns = grid = inputs["prior"].shape[2:]
-        cell = np.array([image.shape[1] / columns, image.shape[0] / rows])
-        follows = "memory" in self._before and self._before["memory"].shape[2:] == grid
-        if follows:
+        pixels, info = resize(image, self.input_size(image)), self.model.info
+        scale = np.divide(image.shape[1::-1], pixels.shape[1::-1])
+        follows = "pixels" in self._before and self._before["pixels"].shape == pixels.shape
+        previous = self._before["pixels"] if follows else None
+        inputs = network_inputs(pixels, info, corners_of(key_boxes) / np.tile(scale, 2), previous)
+        if follows and "memory" in self._before:
             inputs["previous_memory"] = self._before["memory"]
-        prior = render_prior((rows, columns), corners_of(key_boxes) / np.concatenate([cell, cell]))
-        outputs = self.runner.run(inputs | {"prior": prior[None, None]})
-        self._before = {"memory": outputs["memory"]} if "memory" in outputs else {}
+        outputs, cell = self.runner.run(inputs), scale * info.stride
+        self._before = {"pixels": pixels} | {n: v for n, v in outputs.items() if n == "memory"}
         heads = {name: value[0] for name, value in outputs.items()}
         if not follows:
             heads |= {name: np.zeros_like(heads[name]) for name in _DISPLACEMENTS if name in heads}
@@ -149,6 +171,8 @@ class LineNetDetector(Detector):
         info, settings = self.model.info, self.settings
         if info.head == "pyramid":
             found = decode_pyramid(heads, info.score_weights, settings.min_score)[0]
+            if self.finds_joints:
+                found = found.with_keypoints(decode_joints(heads, corners_of(found.boxes)))
             found.tops = found.tops if settings.use_tops else None
             return found.scaled(np.full(2, 1 / info.stride))
         if not settings.use_tops:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.special import expit, logit
 
-from line_tracker_ros.arrays import Array, Floats
+from line_tracker_ros.arrays import Array, Floats, Ints
 from line_tracker_ros.detection.anchors import STRIDES, anchors_of
 from line_tracker_ros.detection.base import MAX_PER_FRAME
 from line_tracker_ros.detection.peaks import spread_peaks, suppress_overlaps
@@ -23,6 +23,27 @@ _OUTWARDS = np.array([-1, -1, 1, 1], np.float32)
 _XYXY = np.array([0, 1, 0, 1])
 
 
+def _limits(heads: Mapping[str, Array]) -> Floats:
+    return np.array(heads["top"].shape[:0:-1] * 2, np.float32) * STRIDES[0]
+
+
+def visible_part(heads: Mapping[str, Array], corners: Floats) -> Floats:
+    """Return the corner boxes cut to the image, since what lies outside it is a guess."""
+    visible: Floats = np.minimum(np.maximum(corners, 0), _limits(heads))
+    return visible
+
+
+def likely_anchors(heads: Mapping[str, Array]) -> tuple[Ints, Floats, Floats, Floats]:
+    """Return the indices, places, scores and corner boxes of the likely anchors, best first."""
+    height, width = (STRIDES[0] * cells for cells in heads["top"].shape[1:])
+    scores = heads["scores"][0]
+    chosen = (scores >= _MIN_ANCHOR_SCORE).nonzero()[0]
+    chosen = chosen[(-scores[chosen]).argsort(kind="stable")[:MAX_PER_FRAME]]
+    anchors = anchors_of(width, height).take(chosen, 0)
+    corners = anchors.take(_XYXY, 1) + heads["sides"].take(chosen, 1).T * anchors[:, 2:] * _OUTWARDS
+    return chosen, anchors, scores[chosen], corners
+
+
 def decode_pyramid(
     heads: Mapping[str, Array], weights: Sequence[float], min_score: float
 ) -> tuple[Detections, Floats]:
@@ -31,16 +52,10 @@ def decode_pyramid(
     The features are the logits of the anchor's score and of the top heatmap at the key line's
     top, the log of the box's area in cells, and 1. `weights` turn them into the score's logit.
     """
-    height, width = (STRIDES[0] * cells for cells in heads["top"].shape[1:])
-    limits, scores = np.array([width, height, width, height], np.float32), heads["scores"][0]
-    chosen = (scores >= _MIN_ANCHOR_SCORE).nonzero()[0]
+    chosen, _, raw, corners = likely_anchors(heads)
     if not len(chosen):
         return Detections(np.zeros((0, 4)), np.zeros(0), tops=np.zeros((0, 2))), np.zeros((0, 4))
-    chosen = chosen[(-scores[chosen]).argsort(kind="stable")[:MAX_PER_FRAME]]
-    anchors, raw = anchors_of(width, height).take(chosen, 0), scores[chosen]
-    corners = anchors.take(_XYXY, 1) + heads["sides"].take(chosen, 1).T * anchors[:, 2:] * _OUTWARDS
-    # What lies outside the image is a guess, so only the visible parts are compared.
-    visible = np.minimum(np.maximum(corners, 0), limits)
+    limits, visible = _limits(heads), visible_part(heads, corners)
     kept = suppress_overlaps(boxes_between(visible), raw, _MAX_IOU)
     own = visible.take(kept, 0)
     # Each box is the mean of those that agree with it, so it does not jump between anchors.

@@ -12,6 +12,7 @@ import numpy as np
 from line_tracker_ros.arrays import Floats, Image
 from line_tracker_ros.tracking.data import Detections
 from line_tracker_ros.tracking.geometry import boxes_between, corners_of, ious, warp_points
+from line_tracker_ros.tracking.skeleton import mapped
 
 _MIN_ASPECT = 0.6
 """A box's width over its height, from which its person may be falling or lying."""
@@ -91,6 +92,10 @@ def _look(image: Image, target: _Target, find: Callable[[Image], Detections]) ->
     ends = warp_points(corners_of(seen.boxes).reshape(-1, 2), back).reshape(-1, 2, 2)
     boxes = boxes_between(np.clip(np.sort(ends, axis=1), 0, size).reshape(-1, 4))
     tops = None if seen.tops is None else warp_points(seen.tops, back)
+    joints = seen.keypoints
+    joints = None if joints is None else mapped(joints, lambda points: warp_points(points, back))
     fits = (_ious_with(box, boxes) > _SAME_PERSON_IOU) & (boxes[:, 2] >= _MIN_ASPECT * boxes[:, 3])
     rows = np.flatnonzero(fits)
-    return seen.replace(boxes=boxes, tops=tops).take(rows[np.argsort(-seen.scores[rows])[:1]])
+    return seen.replace(boxes=boxes, tops=tops, keypoints=joints).take(
+        rows[np.argsort(-seen.scores[rows])[:1]]
+    )

@@ -3,7 +3,6 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-import cv2
 import numpy as np
 
 from line_tracker_ros.arrays import Floats, Image, Ints
@@ -12,15 +11,17 @@ from line_tracker_ros.detection.base import resize
 from line_tracker_ros.detection.closer_look import FAST, THOROUGH, CloserLook
 from line_tracker_ros.detection.feedback import Feedback
 from line_tracker_ros.detection.input_sizes import least_stretched_size
-from line_tracker_ros.detection.linenet import LineNetDetector, network_inputs
+from line_tracker_ros.detection.linenet import LineNetDetector
 from line_tracker_ros.detection.models import Model
+from line_tracker_ros.detection.passes import NO_CONTEXT, Context, Pass, keypoints_of
 from line_tracker_ros.detection.persistence import Persistence
-from line_tracker_ros.detection.pyramid_decoding import decode_pyramid
 from line_tracker_ros.detection.view_fusion import discounted, fuse
-from line_tracker_ros.detection.windows import back_to_image, draw, inner_regions
+from line_tracker_ros.detection.windows import Window, back_to_image, draw, inner_regions
+from line_tracker_ros.model_info import PREVIOUS
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.cues import Cue
 from line_tracker_ros.tracking.data import Detections
+from line_tracker_ros.tracking.geometry import corners_of
 
 _MAP_SCALE = 2
 """The size at which the maps of the papers' trackers are made, over that of the coarse pass."""
@@ -59,7 +60,8 @@ class TwoPassDetector(LineNetDetector):
         }
         larger = replace(model.info, input_size=(_MAP_SCALE * width, _MAP_SCALE * height))
         if self.cues:
-            self._map_detector = LineNetDetector(replace(model, info=larger), settings, cues)
+            plain = settings.with_values({"detector.joints": False})
+            self._map_detector = LineNetDetector(replace(model, info=larger), plain, cues)
 
     @property
     def runners(self) -> list[Runner]:
@@ -68,7 +70,7 @@ class TwoPassDetector(LineNetDetector):
         return [*self._pass_runners, *self._canvas_runners.values(), *maps]
 
     def _skipped_outputs(self) -> frozenset[str]:
-        return frozenset(head for heads in self.HEADS.values() for head in heads)
+        return super()._skipped_outputs().union(*self.HEADS.values())
 
     def _size_range(self) -> SizeRange | None:
         sizes, scale = super()._size_range(), self._effort.passes[-1]
@@ -78,6 +80,7 @@ class TwoPassDetector(LineNetDetector):
 
     def reset(self) -> None:
         """Discard what was kept from the previous frame."""
+        super().reset()
         self._closer_look = CloserLook(self._effort)
         self._feedback, self._previous = Feedback(), _NOBODY
         self._persistence = Persistence()
@@ -96,10 +99,9 @@ class TwoPassDetector(LineNetDetector):
 
     def _detect(self, image: Image, key_boxes: Floats) -> Detections:
         size, coarse = (image.shape[1], image.shape[0]), resize(image, self.input_size(image))
-        zoom = coarse.shape[0] / size[1]
-        found, views = self._whole_passes(image, coarse)
-        zooms = [scale * zoom for scale in self._effort.passes]
-        regions = [_EVERYWHERE] * len(zooms)
+        zoom, context = coarse.shape[0] / size[1], self._context(image, key_boxes)
+        passes, found, views = self._whole_passes(image, coarse, context)
+        regions = [_EVERYWHERE] * len(passes)
         self._open_canvases()
         candidates = found.join(self._previous) if self.settings.use_prior else found
         expected, canvases = self._feedback.expect(key_boxes, zoom), list(self._canvas_runners)
@@ -107,16 +109,22 @@ class TwoPassDetector(LineNetDetector):
         if windows:
             inner, pixels = inner_regions(windows, size), draw(image, windows, canvas)
             for index in range(self._effort.canvas_passes):
-                seen = self._find(self._canvas_runners[canvas], pixels, mirrored=index > 0)
-                seen, own = back_to_image(seen, windows, inner)
-                found, views = found.join(seen), np.append(views, own + len(zooms))
-                zooms += [window.zoom for window in windows]
+                look = self._run(self._canvas_runners[canvas], pixels, windows, context, index > 0)
+                seen, own = back_to_image(self._candidates(look), windows, inner)
+                found, views = found.join(seen), np.append(views, own + sum(map(len, regions)))
+                passes.append(look)
                 regions.append(inner)
-        passes = len(self._effort.passes)
-        found, best_scores = fuse(found, views, np.array(zooms), np.vstack(regions), size, passes)
+        zooms = np.array([window.zoom for each in passes for window in each.windows])
+        whole = len(self._effort.passes)
+        found, best_scores, sharpest = fuse(found, views, zooms, np.vstack(regions), size, whole)
         found = self._feedback.confirm(found, best_scores)
         self._previous = found.take(found.scores >= _MIN_REMEMBERED)
-        found = found.take(found.scores >= self.settings.min_score)
+        kept = found.scores >= self.settings.min_score
+        found = found.take(kept)
+        if self.finds_joints:
+            found = found.with_keypoints(
+                keypoints_of(passes, corners_of(found.boxes), sharpest[kept])
+            )
         found = discounted(found, self._effort.passes[-1] * zoom)
         found = self._persistence.weigh(found, zoom) if self.settings.use_prior else found
         found = found.take(found.scores >= self.settings.min_score)
@@ -125,37 +133,49 @@ class TwoPassDetector(LineNetDetector):
             self._map_detector.add_cues(found, *self._map_detector.run(image, key_boxes))
         return found
 
-    def _whole_passes(self, image: Image, coarse: Image) -> tuple[Detections, Ints]:
-        """Return the candidates of the passes over the whole image, and the pass of each."""
-        found, passes, (width, height) = _NOBODY, np.zeros(0, int), coarse.shape[1::-1]
+    def _context(self, image: Image, key_boxes: Floats) -> Context:
+        previous = self._before.get("image")
+        if PREVIOUS in self.model.info.stem_inputs:
+            self._before = {"image": image.copy()}  # The caller may use its buffer again.
+        follows = previous is not None and previous.shape == image.shape
+        return Context(corners_of(key_boxes), previous if follows else None)
+
+    def _whole_passes(
+        self, image: Image, coarse: Image, context: Context
+    ) -> tuple[list[Pass], Detections, Ints]:
+        """Return the passes over the whole image, their candidates, and the pass of each."""
+        passes, found, views = [], _NOBODY, np.zeros(0, int)
+        size = image.shape[1], image.shape[0]
         for index, scale in enumerate(self._effort.passes):
-            shape = scale * width, scale * height
-            pixels = resize(image, shape) if index else coarse
-            seen = self._find(self._pass_runners[index], pixels, mirrored=index > 0)
-            found = found.join(seen.scaled(np.divide(image.shape[1::-1], shape)))
-            passes = np.append(passes, np.full(len(seen), index))
-        return found, passes
+            shape = scale * coarse.shape[1], scale * coarse.shape[0]
+            pixels, window = (
+                resize(image, shape) if index else coarse,
+                Window((0, 0, *size), (0, 0, *shape)),
+            )
+            passes.append(
+                self._run(self._pass_runners[index], pixels, [window], context, index > 0)
+            )
+            seen = self._candidates(passes[-1])
+            found = found.join(seen.scaled(np.divide(size, shape)))
+            views = np.append(views, np.full(len(seen), index))
+        return passes, found, views
 
     def _open_canvases(self) -> None:
         """Open every back end at the start, so that the first crowd does not wait for one."""
         for canvas, runner in self._canvas_runners.items():
             if not runner.last_outputs:
-                self._find(runner, np.zeros((canvas[1], canvas[0], 3), np.uint8))
+                self._run(
+                    runner, np.zeros((canvas[1], canvas[0], 3), np.uint8), [], NO_CONTEXT, False
+                )
         if self._map_detector and not self._map_detector.runner.last_outputs:
             self._map_detector.runner.follow(self.runner)
 
-    def _find(self, runner: Runner, image: Image, *, mirrored: bool = False) -> Detections:
-        """Return the candidates in an image that has the network's size.
-
-        On a `mirrored` image the network makes other mistakes, which the fusion averages out.
-        """
+    def _run(
+        self, runner: Runner, pixels: Image, windows: list[Window], context: Context, mirrored: bool
+    ) -> Pass:
         if runner is not self.runner and not runner.last_outputs:
             runner.follow(self.runner)
-        inputs = network_inputs(cv2.flip(image, 1) if mirrored else image, self.model.info.stride)
-        heads = {name: value[0] for name, value in runner.run(inputs).items()}
-        least = min(_MIN_CANDIDATE, self.settings.min_score)
-        found = decode_pyramid(heads, self.model.info.score_weights, least)[0]
-        if mirrored and found.tops is not None:
-            found.boxes[:, 0] = image.shape[1] - found.boxes[:, 0] - found.boxes[:, 2]
-            found.tops[:, 0] = image.shape[1] - found.tops[:, 0]
-        return found
+        return Pass(runner, self.model.info, pixels, windows, context, mirrored=mirrored)
+
+    def _candidates(self, of: Pass) -> Detections:
+        return of.candidates(min(_MIN_CANDIDATE, self.settings.min_score))

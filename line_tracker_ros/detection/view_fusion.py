@@ -31,8 +31,8 @@ def fuse(
     regions: Floats,
     size: tuple[int, int],
     passes: int = 1,
-) -> tuple[Detections, Floats]:
-    """Return one detection for each person, best first, and each one's highest score in a view.
+) -> tuple[Detections, Floats, Ints]:
+    """Return one detection for each person, best first; their best score; and their sharpest view.
 
     `views` gives each detection's row in `zooms` and in the (m, 4) corners `regions`. The first
     `passes` rows are passes over the whole image, the coarse one first, and the others are windows.
@@ -40,7 +40,7 @@ def fuse(
     nobody there counts as 0. So a closer look can confirm or refute a detection.
     """
     if not len(found):
-        return found, found.scores
+        return found, found.scores, views
     corners = corners_of(found.boxes)
     visible = np.clip(corners, 0, (*size, *size))
     lengths = (visible[:, 2:] - visible[:, :2]).max(axis=1)
@@ -73,7 +73,9 @@ def fuse(
         axes = np.nan_to_num(found.axes())
         fused.tops = tops_along(boxes, (votes[..., None] * axes[members]).sum(axis=1))
     order = (-scores).argsort(kind="stable")
-    return fused.take(order), seen.max(axis=1)[order]
+    # Joints gain from zoom, but not in a view that hardly found the person.
+    sharpest = (seen * np.sqrt(zooms)).argmax(axis=1)
+    return fused.take(order), seen.max(axis=1)[order], sharpest[order]
 
 
 def discounted(found: Detections, zoom: float) -> Detections:

@@ -25,3 +25,7 @@ class Architecture:
     """The fields of a second LineNet, whose detection is averaged with this one's."""
     head: str = "heatmap"
     """Or `pyramid`."""
+    joints: bool = False
+    """Whether it has the joint head, which needs the pyramid heads."""
+    stem_inputs: Sequence[str] = ()
+    """What the stem takes beside the frame: `prior`, `previous`, or both."""

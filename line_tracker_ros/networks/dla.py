@@ -3,10 +3,13 @@
 Attributes are named as the tensors of the published checkpoints are, so those load as they are.
 """
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from line_tracker_ros.model_info import PREVIOUS, PRIOR
 from line_tracker_ros.networks.deformable import DeformableConv
 
 STRIDE = 4
@@ -69,22 +72,24 @@ class _TwoPairs(nn.Module):
 
 
 class Base(nn.Module):
-    """The classifier's layers. CenterTrack's `conditioned` ones also take a frame and a heatmap."""
+    """The classifier's layers. CenterTrack's stem also takes the `stem_inputs`."""
 
-    def __init__(self, *, conditioned: bool) -> None:
+    def __init__(self, stem_inputs: Sequence[str]) -> None:
         super().__init__()
         self.base_layer = conv_unit(3, 16, 7)
         self.level0, self.level1 = conv_unit(16, 16, 3), conv_unit(16, 32, 3, 2)
         self.level2, self.level3 = _Pair(32, 64, 2), _TwoPairs(64, 128)
         self.level4, self.level5 = _TwoPairs(128, 256), _Pair(256, 512, 2, 256)
-        if conditioned:
-            self.pre_img_layer, self.pre_hm_layer = conv_unit(3, 16, 7), conv_unit(1, 16, 7)
+        self.pre_img_layer = conv_unit(3, 16, 7) if PREVIOUS in stem_inputs else None
+        self.pre_hm_layer = conv_unit(1, 16, 7) if PRIOR in stem_inputs else None
 
     def forward(self, image: Tensor, previous: Tensor | None, prior: Tensor | None) -> list[Tensor]:
         """Return the features at strides 4, 8, 16 and 32."""
         x = self.base_layer(image)
-        if previous is not None:
-            x = x + self.pre_img_layer(previous) + self.pre_hm_layer(prior)
+        if self.pre_img_layer is not None:
+            x = x + self.pre_img_layer(image if previous is None else previous)
+        if self.pre_hm_layer is not None:
+            x = x + self.pre_hm_layer(torch.zeros_like(image[:, :1]) if prior is None else prior)
         levels = [self.level2(self.level1(self.level0(x)))]
         levels.append(self.level3(levels[-1]))
         levels.append(self.level4(levels[-1]))
@@ -130,9 +135,9 @@ class _Aggregation(nn.Module):
 class Dla34(nn.Module):
     """A normalised image to `CHANNELS` features at `STRIDE`."""
 
-    def __init__(self, *, conditioned: bool = False) -> None:
+    def __init__(self, stem_inputs: Sequence[str] = ()) -> None:
         super().__init__()
-        self.base = Base(conditioned=conditioned)
+        self.base = Base(stem_inputs)
         self.dla_up = nn.ModuleDict(
             {
                 f"ida_{i}": _Aggregation(w, [(2 * w, 2)] * (i + 1))
@@ -144,7 +149,7 @@ class Dla34(nn.Module):
     def features(
         self, image: Tensor, previous: Tensor | None = None, prior: Tensor | None = None
     ) -> Tensor:
-        """Return the features; only a `conditioned` network takes `previous` and `prior`."""
+        """Return the features. The `prior` has the image's size; no `previous` means no motion."""
         *finer, coarsest = self.base(image, previous, prior)
         maps, deepest = [coarsest], list[Tensor]()
         for aggregation in self.dla_up.values():

@@ -5,9 +5,9 @@ from torch import Tensor, nn
 
 from line_tracker_ros.model_info import MEMORY_CHANNELS
 from line_tracker_ros.networks.architecture import Architecture
-from line_tracker_ros.networks.linenet import LineNet, output_layer
+from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.networks.neck import TopDownNeck
-from line_tracker_ros.networks.resnet import activated
+from line_tracker_ros.networks.resnet import activated, output_layer
 
 MAX_PRIOR_EFFECT = 0.2
 """How far the key-track heatmap may move a logit, so that feedback cannot keep a false track."""
@@ -44,14 +44,18 @@ class HeatmapLineNet(LineNet):
         change: Tensor = self.recall_head(torch.cat([memory, logits.sigmoid(), prior], 1))
         return logits + change
 
-    def forward(self, image: Tensor, previous_memory: Tensor, prior: Tensor) -> dict[str, Tensor]:
+    def forward(
+        self, image: Tensor, previous_memory: Tensor, prior: Tensor, previous: Tensor | None = None
+    ) -> dict[str, Tensor]:
         """Return every head by name, and the `memory` to pass in with the next frame."""
-        features, levels = self.encode_with_levels(image)
+        features, levels = self.encode_with_levels(image, prior, previous)
         memory = self.memory_head(features)
         logits = self.heat_head(features)
         change = self.recall(logits, memory, prior) - logits
         logits = logits + change.clamp(-MAX_PRIOR_EFFECT, MAX_PRIOR_EFFECT)
         center, top = logits.sigmoid().split(1, dim=1)
         heads = {"center": center, "top": top, **self.shapes(features)}
-        heads, memory = self.with_motion(heads, memory, _WEIGHTED, image, previous_memory, prior)
+        heads, memory = self.with_motion(
+            heads, memory, _WEIGHTED, image, previous_memory, prior, previous
+        )
         return heads | self.optional_heads(features, levels) | {"memory": memory}

@@ -1,8 +1,7 @@
 """What every LineNet has (key-lines paper, 3.1): a backbone, and the heads that trackers read.
 
-The paper stacks two frames and a heatmap at the input. Here a frame passes the backbone once and
-leaves a small `memory` for the next, and the heatmap joins after the neck. That halves the cost,
-and neither a stale frame nor a false peak can create a box.
+The stem may also take the paper's previous frame and key-track heatmap. The displacements need
+neither there: their head reads the heatmap, and a small `memory` that a frame leaves for the next.
 """
 
 from abc import ABC, abstractmethod
@@ -10,24 +9,18 @@ from collections.abc import Mapping, Sequence
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional as F
 
 from line_tracker_ros.model_info import MEMORY_CHANNELS
 from line_tracker_ros.networks import dla, resnet50
 from line_tracker_ros.networks.architecture import Architecture
 from line_tracker_ros.networks.embeddings import Embeddings
 from line_tracker_ros.networks.neck import TopDownNeck
-from line_tracker_ros.networks.resnet import ResNet, SlimResNet, activated
+from line_tracker_ros.networks.resnet import ResNet, SlimResNet, activated, output_layer
+from line_tracker_ros.networks.stem_inputs import StemInputs
 
 RGB_MEAN = (123.675, 116.28, 103.53)
 RGB_STD = (58.395, 57.12, 57.375)
-
-
-def output_layer(inputs: int, bias: Sequence[float]) -> nn.Conv2d:
-    """Return a head's last layer, whose outputs start near `bias`."""
-    conv = nn.Conv2d(inputs, len(bias), 1)
-    nn.init.normal_(conv.weight, std=0.01)
-    conv.bias = nn.Parameter(torch.tensor(bias))
-    return conv
 
 
 def averaged(
@@ -60,18 +53,25 @@ class LineNet(nn.Module, ABC):
         self.register_buffer("scale", 1 / torch.tensor(RGB_STD).view(1, 3, 1, 1), persistent=False)
         self.backbone: ResNet | SlimResNet | resnet50.ResNet50 | dla.Dla34
         widths: Sequence[int] = ()
+        self.stem_inputs: StemInputs | None = None
+        inputs = architecture.stem_inputs
         if architecture.backbone == "dla34":
-            self.backbone, self.stride, self.width = dla.Dla34(), dla.STRIDE, dla.CHANNELS
+            self.backbone, self.stride, self.width = dla.Dla34(inputs), dla.STRIDE, dla.CHANNELS
         else:
             if architecture.backbone == "detr50":
-                self.backbone, widths = resnet50.ResNet50(), resnet50.WIDTHS
+                self.backbone, widths, stem = (
+                    resnet50.ResNet50(),
+                    resnet50.WIDTHS,
+                    resnet50.STEM_WIDTH,
+                )
             else:
                 kind = SlimResNet if architecture.backbone == "resnet-slim" else ResNet
                 widths = architecture.widths
-                self.backbone = kind(widths, architecture.inner_widths)
+                self.backbone, stem = kind(widths, architecture.inner_widths), widths[0]
+            self.stem_inputs = StemInputs(inputs, stem) if inputs else None
             self.neck = neck(widths[1:], architecture.neck_widths)
             self.stride, self.width = 8, architecture.neck_widths[0]
-        width = self.width
+        self.level_widths, width = widths, self.width
         self.memory_head = activated(width, MEMORY_CHANNELS, 1)
         self.motion_head = nn.Sequential(
             activated(2 * MEMORY_CHANNELS + 1, 32),
@@ -96,21 +96,34 @@ class LineNet(nn.Module, ABC):
         """Bring RGB from 0-255 to the scale that the backbone was trained on."""
         return (image - self.mean) * self.scale
 
-    def levels(self, image: Tensor) -> list[Tensor]:
+    def levels(
+        self, image: Tensor, prior: Tensor | None = None, previous: Tensor | None = None
+    ) -> list[Tensor]:
         """Return a ResNet backbone's features at strides 4 to 32."""
-        levels: list[Tensor] = self.backbone(self.normalise(image))
+        image, extra = self.normalise(image), None
+        if self.stem_inputs is not None:
+            before = None if previous is None else self.normalise(previous)
+            extra = self.stem_inputs(image, prior, before)
+        levels: list[Tensor] = self.backbone(image, extra)
         return levels
 
-    def encode_with_levels(self, image: Tensor) -> tuple[Tensor, list[Tensor]]:
+    def encode_with_levels(
+        self, image: Tensor, prior: Tensor | None = None, previous: Tensor | None = None
+    ) -> tuple[Tensor, list[Tensor]]:
         """Return the neck's finest features, and the backbone's `levels` if it has them."""
-        if isinstance(self.backbone, dla.Dla34):
-            return self.backbone.features(self.normalise(image)), []
-        levels = self.levels(image)
-        return self.neck(levels[1:])[0], levels
+        if not isinstance(self.backbone, dla.Dla34):
+            levels = self.levels(image, prior, previous)
+            return self.neck(levels[1:])[0], levels
+        if prior is not None and self.architecture.stem_inputs:
+            prior = F.interpolate(prior, scale_factor=float(self.stride), mode="bilinear")
+        before = None if previous is None else self.normalise(previous)
+        return self.backbone.features(self.normalise(image), before, prior), []
 
-    def encode(self, image: Tensor) -> Tensor:
+    def encode(
+        self, image: Tensor, prior: Tensor | None = None, previous: Tensor | None = None
+    ) -> Tensor:
         """Return the neck's finest features alone."""
-        return self.encode_with_levels(image)[0]
+        return self.encode_with_levels(image, prior, previous)[0]
 
     def displacements(self, memory: Tensor, previous: Tensor, prior: Tensor) -> dict[str, Tensor]:
         """Return previous minus current position of both ends, to be read at the centre."""
@@ -125,6 +138,7 @@ class LineNet(nn.Module, ABC):
         image: Tensor,
         previous_memory: Tensor,
         prior: Tensor,
+        previous: Tensor | None,
     ) -> tuple[dict[str, Tensor], Tensor]:
         """Return the detection heads with the displacements, and the memory for the next frame.
 
@@ -132,7 +146,7 @@ class LineNet(nn.Module, ABC):
         """
         if not self.ensemble_member:
             return heads | self.displacements(memory, previous_memory, prior), memory
-        other = self.ensemble_member(image, previous_memory, prior)
+        other = self.ensemble_member(image, previous_memory, prior, previous)
         memory = other.pop("memory")
         return other | averaged(heads, other, weighted), memory
 

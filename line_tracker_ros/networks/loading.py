@@ -5,7 +5,7 @@ from pathlib import Path
 
 from torch import Tensor, nn
 
-from line_tracker_ros.model_info import ModelInfo
+from line_tracker_ros.model_info import JOINT_HEADS, STEM_INPUTS, ModelInfo
 from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.networks.published import load_published
 from line_tracker_ros.networks.weights import load_weights
@@ -21,10 +21,13 @@ class DeployedLineNet(nn.Module):
         super().__init__()
         self.network = network
 
-    def forward(self, image: Tensor, previous_memory: Tensor, prior: Tensor) -> dict[str, Tensor]:
-        """`image` is (1, height, width, 3) RGB bytes."""
+    def forward(
+        self, image: Tensor, previous_memory: Tensor, prior: Tensor, previous: Tensor | None = None
+    ) -> dict[str, Tensor]:
+        """`image` and `previous` are (1, height, width, 3) RGB bytes."""
+        before = None if previous is None else previous.float().permute(0, 3, 1, 2)
         heads: dict[str, Tensor] = self.network(
-            image.float().permute(0, 3, 1, 2), previous_memory, prior
+            image.float().permute(0, 3, 1, 2), previous_memory, prior, before
         )
         return heads
 
@@ -32,7 +35,10 @@ class DeployedLineNet(nn.Module):
 def describe(network: LineNet) -> ModelInfo:
     """Return the metadata of a LineNet whose scores are not calibrated."""
     embeddings = network.embeddings.names if network.embeddings else ()
+    members = [network, *([network.ensemble_member] if network.ensemble_member else [])]
+    inputs = {name for member in members for name in member.architecture.stem_inputs}
     return ModelInfo(
+        stem_inputs=tuple(name for name in STEM_INPUTS if name in inputs),
         family="linenet",
         head=network.architecture.head,
         input_size=_INPUT_SIZES[network.architecture.head],
@@ -41,6 +47,7 @@ def describe(network: LineNet) -> ModelInfo:
             *_DISPLACEMENTS,
             *network.architecture.extra_heads,
             *embeddings,
+            *(JOINT_HEADS if network.architecture.joints else ()),
         ),
         stride=network.stride,
         free_size=True,

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from line_tracker_ros.errors import UserError
-from line_tracker_ros.model_info import ModelInfo
+from line_tracker_ros.model_info import STEM_INPUTS, ModelInfo
 from line_tracker_ros.networks import dla
 
 _NUSCENES = (
@@ -23,7 +23,7 @@ class CenterNet(dla.Dla34):
     """DLA-34 with the `heads`, given as channels by name."""
 
     def __init__(self, heads: dict[str, int], *, conditioned: bool) -> None:
-        super().__init__(conditioned=conditioned)
+        super().__init__(STEM_INPUTS if conditioned else ())
         self._heads = list(heads)
         for name, channels in heads.items():
             hidden = nn.Conv2d(dla.CHANNELS, _HEAD_WIDTH, 3, padding=1)

@@ -11,9 +11,10 @@ import torch
 from torch import Tensor, nn
 
 from line_tracker_ros.networks.architecture import Architecture
-from line_tracker_ros.networks.linenet import LineNet, output_layer
+from line_tracker_ros.networks.joint_head import JointHead
+from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.networks.neck import TwoWayNeck
-from line_tracker_ros.networks.resnet import activated
+from line_tracker_ros.networks.resnet import activated, output_layer
 
 BINS = 16
 FIRST_BIN = -1
@@ -37,6 +38,8 @@ class Predictions:
     """(batch, 1, rows, columns)."""
     top_offsets: Tensor
     """(batch, 2, rows, columns): from a cell's middle to the top, in cells."""
+    joints: tuple[Tensor, Tensor] | None
+    """What the `JointHead` returns, if there is one."""
 
 
 def expected_distances(side_logits: Tensor, dim: int) -> Tensor:
@@ -62,18 +65,15 @@ class LevelHead(nn.Module):
         self.top = output_layer(_SCORE_WIDTH, [-4.0, 0.0, 0.0]) if tops else None
 
     def forward(self, features: Tensor) -> list[Tensor]:
-        """Return the maps of scores, sides and axes, and then that of tops if it has one."""
+        """Return the maps of scores, sides and axes, the boxes' features, and any map of tops."""
         shared = self.shared(features)
         boxes, scores = self.box_branch(shared), self.score_branch(shared)
-        maps = [self.score(scores), self.sides(boxes), self.axis(boxes)]
+        maps = [self.score(scores), self.sides(boxes), self.axis(boxes), boxes]
         return [*maps, self.top(scores)] if self.top else maps
 
 
 class PyramidLineNet(LineNet):
-    """Finds people with anchors at three strides. A score estimates its box's IoU with a person.
-
-    The key-track heatmap is an input of the displacement head alone.
-    """
+    """Finds people with anchors at three strides. A score estimates its box's IoU with a person."""
 
     detection_heads = ("scores", "sides", "axes", "top", "top_offset")
 
@@ -83,23 +83,35 @@ class PyramidLineNet(LineNet):
             LevelHead(width, tops=level == 0)
             for level, width in enumerate(architecture.neck_widths)
         )
+        widths = zip(self.level_widths[1:], architecture.neck_widths, strict=True)
+        inputs = [backbone + neck + _BOX_WIDTH for backbone, neck in widths]
+        self.joint_head = JointHead(inputs) if architecture.joints else None
         member = architecture.ensemble_member
         self.ensemble_member = PyramidLineNet(Architecture(**member)) if member else None
 
-    def predict(self, pyramid: list[Tensor]) -> Predictions:
-        """Return the raw outputs for the neck's three levels."""
+    def predict(self, levels: list[Tensor], pyramid: list[Tensor]) -> Predictions:
+        """Return the raw outputs for the backbone's and the neck's levels at strides 8 to 32."""
         maps = [head(level) for head, level in zip(self.heads, pyramid, strict=True)]
         scores, sides, axes = (
             torch.cat([level[kind].float().flatten(2) for level in maps], 2) for kind in range(3)
         )
-        top, offsets = maps[0][3].float().split([1, 2], dim=1)
-        return Predictions(scores, sides.reshape(sides.shape[0], 4, BINS, -1), axes, top, offsets)
+        top, offsets = maps[0][4].float().split([1, 2], dim=1)
+        joints = None
+        if self.joint_head is not None:
+            # The boxes' features say which of two overlapping people an anchor stands for.
+            joints = self.joint_head(
+                [torch.cat([levels[i], pyramid[i], maps[i][3]], 1) for i in range(3)]
+            )
+        sides = sides.reshape(sides.shape[0], 4, BINS, -1)
+        return Predictions(scores, sides, axes, top, offsets, joints)
 
-    def forward(self, image: Tensor, previous_memory: Tensor, prior: Tensor) -> dict[str, Tensor]:
+    def forward(
+        self, image: Tensor, previous_memory: Tensor, prior: Tensor, previous: Tensor | None = None
+    ) -> dict[str, Tensor]:
         """Return every head by name, and the `memory` to pass in with the next frame."""
-        levels = self.levels(image)
+        levels = self.levels(image, prior, previous)
         pyramid = self.neck(levels[1:])
-        raw, memory = self.predict(pyramid), self.memory_head(pyramid[0])
+        raw, memory = self.predict(levels[1:], pyramid), self.memory_head(pyramid[0])
         heads = {
             "scores": raw.score_logits.sigmoid(),
             "sides": expected_distances(raw.side_logits, 2),
@@ -107,5 +119,10 @@ class PyramidLineNet(LineNet):
             "top": raw.top_logits.sigmoid(),
             "top_offset": raw.top_offsets,
         }
-        heads, memory = self.with_motion(heads, memory, _WEIGHTED, image, previous_memory, prior)
-        return heads | self.optional_heads(pyramid[0], levels) | {"memory": memory}
+        heads, memory = self.with_motion(
+            heads, memory, _WEIGHTED, image, previous_memory, prior, previous
+        )
+        heads |= self.optional_heads(pyramid[0], levels)
+        if raw.joints is not None:
+            heads |= {"joints": raw.joints[0], "joint_heat": raw.joints[1].sigmoid()}
+        return heads | {"memory": memory}

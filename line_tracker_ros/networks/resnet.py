@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
@@ -28,6 +29,19 @@ def activated(
 ) -> nn.Sequential:
     """Return a `ConvNorm` with its ReLU."""
     return nn.Sequential(ConvNorm(inputs, outputs, kernel, stride, dilation), nn.ReLU(inplace=True))
+
+
+def output_layer(inputs: int, bias: Sequence[float]) -> nn.Conv2d:
+    """Return a head's last layer, whose outputs start near `bias`."""
+    conv = nn.Conv2d(inputs, len(bias), 1)
+    nn.init.normal_(conv.weight, std=0.01)
+    conv.bias = nn.Parameter(torch.tensor(bias))
+    return conv
+
+
+def joined(stem: Tensor, extra: Tensor | None) -> Tensor:
+    """Return a stem's output with what its further inputs add."""
+    return stem if extra is None else F.relu(stem + extra)
 
 
 class Block(nn.Module):
@@ -78,9 +92,9 @@ class ResNet(nn.Module):
         """Return the stem's output, at stride 4."""
         return F.max_pool2d(F.relu_(self.stem(image)), 3, 2, 1)
 
-    def forward(self, image: Tensor) -> list[Tensor]:
+    def forward(self, image: Tensor, extra: Tensor | None = None) -> list[Tensor]:
         """Return the features of a normalised RGB image at strides 4, 8, 16 and 32."""
-        return _levels(self.stages, self.enter(image))
+        return _levels(self.stages, joined(self.enter(image), extra))
 
 
 class SlimResNet(nn.Module):
@@ -94,6 +108,6 @@ class SlimResNet(nn.Module):
         )
         self.stages = _stages(widths, inner_widths, (1, 2, 2, 2))
 
-    def forward(self, image: Tensor) -> list[Tensor]:
+    def forward(self, image: Tensor, extra: Tensor | None = None) -> list[Tensor]:
         """Return the features of a normalised RGB image at strides 4, 8, 16 and 32."""
-        return _levels(self.stages, self.stem(image))
+        return _levels(self.stages, joined(self.stem(image), extra))

@@ -3,8 +3,9 @@
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from line_tracker_ros.networks.resnet import ConvNorm
+from line_tracker_ros.networks.resnet import ConvNorm, joined
 
+STEM_WIDTH = 64
 WIDTHS = (256, 512, 1024, 2048)
 _DEPTHS = (3, 4, 6, 3)
 
@@ -30,20 +31,20 @@ class ResNet50(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.stem = ConvNorm(3, 64, 7, 2)
+        self.stem = ConvNorm(3, STEM_WIDTH, 7, 2)
         self.stages = nn.ModuleList(
             nn.Sequential(
                 Bottleneck(before, width, stride),
                 *(Bottleneck(width, width, 1) for _ in range(depth - 1)),
             )
             for before, width, depth, stride in zip(
-                (64, *WIDTHS[:-1]), WIDTHS, _DEPTHS, (1, 2, 2, 2), strict=True
+                (STEM_WIDTH, *WIDTHS[:-1]), WIDTHS, _DEPTHS, (1, 2, 2, 2), strict=True
             )
         )
 
-    def forward(self, image: Tensor) -> list[Tensor]:
+    def forward(self, image: Tensor, extra: Tensor | None = None) -> list[Tensor]:
         """Return the features of a normalised RGB image at strides 4, 8, 16 and 32."""
-        levels = [F.max_pool2d(F.relu_(self.stem(image)), 3, 2, 1)]
+        levels = [joined(F.max_pool2d(F.relu_(self.stem(image)), 3, 2, 1), extra)]
         for stage in self.stages:
             levels.append(stage(levels[-1]))
         return levels[1:]

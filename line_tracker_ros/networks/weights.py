@@ -23,7 +23,8 @@ from line_tracker_ros.networks.factory import build_linenet
 from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.networks.resnet50 import ResNet50, to_bytes
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+"""Format 3 added the joint head and the stem's inputs. Older architectures have neither."""
 LARGE_FILTERS = 4096
 """Weights in a layer. Smaller layers keep their precision, as reducing it saves little."""
 STORED, STEPS = ".stored", ".steps"

@@ -117,6 +117,11 @@ class DetectorSettings:
         " as long. `linenet-accurate` always does this.",
         live=False,
     )
+    joints: bool = setting(
+        True,
+        "Find each person's 17 joints, if the model can. The key line then points at the head.",
+        live=False,
+    )
 
 
 @dataclass(frozen=True)

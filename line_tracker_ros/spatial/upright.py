@@ -10,6 +10,7 @@ from line_tracker_ros.arrays import Floats, Image, Mask
 from line_tracker_ros.spatial.camera import Camera
 from line_tracker_ros.tracking.data import Detections, Tracks
 from line_tracker_ros.tracking.geometry import calculated_tops
+from line_tracker_ros.tracking.skeleton import mapped
 
 _OPENCV_TURNS = {
     90: cv2.ROTATE_90_CLOCKWISE,
@@ -93,13 +94,14 @@ class QuarterTurn:
 
     def detections(self, detections: Detections) -> Detections:
         """Return the turned detections. Feature maps are always those of the upright image."""
-        tops, moves = detections.tops, detections.displacements
+        tops, moves, joints = detections.tops, detections.displacements, detections.keypoints
         if moves is not None:
             moves = (moves.reshape(-1, 2) @ self._turn.T).reshape(-1, 4)
         return detections.replace(
             boxes=self.boxes(detections.boxes),
             tops=None if tops is None else self.points(tops),
             displacements=moves,
+            keypoints=None if joints is None else mapped(joints, self.points),
         )
 
     def tracks(self, tracks: Tracks) -> Tracks:

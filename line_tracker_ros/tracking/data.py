@@ -14,6 +14,7 @@ from line_tracker_ros.errors import FrameError
 from line_tracker_ros.tracking.cues import MAPS, Cue
 from line_tracker_ros.tracking.feature_maps import FeatureMap
 from line_tracker_ros.tracking.geometry import calculated_tops, centers_of
+from line_tracker_ros.tracking.skeleton import head_axes
 from line_tracker_ros.tracking.table import Table
 
 MAX_DETECTIONS = 10_000
@@ -61,6 +62,8 @@ class Detections(Table):
     """By the names in `cues.MAPS`."""
     view_changed: bool = False
     """Whether the image has little in common with the one before, as after a cut."""
+    keypoints: Floats | None = None
+    """(n, 17, 3) in COCO's order: x, y and the probability that the joint is in view."""
 
     @classmethod
     def from_boxes(
@@ -104,6 +107,12 @@ class Detections(Table):
         axes: Floats = (self.tops - centers_of(self.boxes)) / (self.boxes[:, 2:] / 2)
         return axes
 
+    def with_keypoints(self, keypoints: Floats) -> "Detections":
+        """Return the same with joints. A top follows the head wherever they show its direction."""
+        tops = centers_of(self.boxes) + head_axes(self.boxes, keypoints) * self.boxes[:, 2:] / 2
+        tops = tops if self.tops is None else np.where(np.isnan(tops), self.tops, tops)
+        return self.replace(keypoints=keypoints, tops=tops)
+
     def scaled(self, scale: Floats) -> "Detections":
         """Return the same in an image that is `scale` times as wide and high."""
         both = np.concatenate([scale, scale])
@@ -111,6 +120,7 @@ class Detections(Table):
             boxes=self.boxes * both,
             tops=None if self.tops is None else self.tops * scale,
             displacements=None if self.displacements is None else self.displacements * both,
+            keypoints=None if self.keypoints is None else self.keypoints * (*scale, 1),
             maps=self.maps and {name: grid.scaled(scale) for name, grid in self.maps.items()},
         )
 

@@ -6,8 +6,10 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from line_tracker_ros.arrays import Floats
+from line_tracker_ros.detection.heatmap import render_prior
 from line_tracker_ros.networks.embeddings import Embeddings
 from line_tracker_ros.networks.linenet import LineNet
+from line_tracker_ros.tracking.geometry import corners_of
 from line_tracker_ros.training.data.reid_pairs import SIDE, Scene
 from line_tracker_ros.training.identity import colour_histograms, identity_loss, rank1_accuracy
 
@@ -16,7 +18,14 @@ def describe(network: LineNet, heads: Embeddings, scenes: list[Scene]) -> dict[s
     """Return each kind of embedding, with a row for each person of the scenes in turn."""
     device = network.mean.device
     images = torch.tensor(np.stack([scene.image[..., ::-1] for scene in scenes]), device=device)
-    maps = heads(*network.encode_with_levels(images.permute(0, 3, 1, 2).float()))
+    # A tracker reads the embeddings of people with a key track's peak, and of people without.
+    grid = (SIDE // network.stride,) * 2
+    peaks = [
+        render_prior(grid, corners_of(s.boxes[i % 2 :: 2]) / network.stride)
+        for i, s in enumerate(scenes)
+    ]
+    prior = torch.tensor(np.stack(peaks)[:, None], device=device)
+    maps = heads(*network.encode_with_levels(images.permute(0, 3, 1, 2).float(), prior))
 
     def read(name: str, place: tuple[float, float]) -> Tensor:
         rows = []

@@ -58,4 +58,4 @@ class FeatureCache:
             ring[slots] = values[-self._size :].cpu()
         self._added += count
         batch |= {name: batch[name].float().permute(0, 3, 1, 2) for name in LEVELS}
-        return batch | {"previous": fresh["previous"]}
+        return batch | {name: fresh[name] for name in fresh.keys() & {"previous"}}

@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -14,17 +15,19 @@ from tqdm import tqdm
 
 from line_tracker_ros.detection.backends.torch import session_of
 from line_tracker_ros.errors import UserError
+from line_tracker_ros.model_info import PREVIOUS
 from line_tracker_ros.networks.heatmap_linenet import HeatmapLineNet
 from line_tracker_ros.networks.linenet import LineNet
-from line_tracker_ros.networks.loading import DeployedLineNet
+from line_tracker_ros.networks.loading import DeployedLineNet, describe
 from line_tracker_ros.networks.pyramid_linenet import PyramidLineNet
 from line_tracker_ros.networks.resnet import ResNet
 from line_tracker_ros.networks.resnet50 import ResNet50
 from line_tracker_ros.networks.weights import load_weights, save_weights
 from line_tracker_ros.tracking.cues import given
-from line_tracker_ros.training.data.labels import Photo, read_labels
+from line_tracker_ros.training.data.labels import read_labels
 from line_tracker_ros.training.data.mosaic import MosaicSampler
 from line_tracker_ros.training.data.outlines import read_outlines
+from line_tracker_ros.training.data.photo import Photo, PhotoMemory
 from line_tracker_ros.training.data.reid_pairs import ReidPairSampler, Scene
 from line_tracker_ros.training.data.targets import make_batch
 from line_tracker_ros.training.data.tiles import Crop
@@ -40,7 +43,7 @@ from line_tracker_ros.training.optimiser import TRACKER_HEADS, Optimiser
 from line_tracker_ros.training.precision import MixedPrecision
 from line_tracker_ros.training.recipe import Recipe
 from line_tracker_ros.training.run_log import RunLog
-from line_tracker_ros.training.start import first_network, with_embeddings
+from line_tracker_ros.training.start import first_network, kept_info, with_embeddings
 from line_tracker_ros.training.validation import validate
 
 _log = logging.getLogger(__name__)
@@ -51,6 +54,8 @@ _ASPECTS = (1.7, 1.7, 1.25, 0.8)
 """The batches' widths over their heights, when their shape varies."""
 _REUSES = 4
 """How many steps use a cached crop, on average."""
+_MEMORY_SHARE = 0.4
+"""Of the machine's memory, for decoded photos. A run that caches features needs it for those."""
 _LIVE = "live."
 _HARD_NEGATIVES = "hard_negatives"
 
@@ -69,7 +74,8 @@ class Run:
     def __init__(self, recipe: Recipe, context: DistributedContext) -> None:
         if recipe.labels is None:
             raise UserError("training LineNet needs LABELS")
-        photos = read_labels(recipe.labels, recipe.images)
+        memory = PhotoMemory(0 if recipe.replay else _MEMORY_SHARE / context.size)
+        photos = [replace(p, memory=memory) for p in read_labels(recipe.labels, recipe.images)]
         if recipe.epochs:
             steps = math.ceil(recipe.epochs * len(photos) / (recipe.batch * context.size))
             recipe = replace(recipe, steps=steps)
@@ -84,15 +90,19 @@ class Run:
             recipe.windows,
             read_outlines(recipe.outlines, photos) if recipe.outlines else (),
         )
+        if recipe.joints and not any(photo.joints[..., 3].any() for photo in photos):
+            raise UserError(f"{recipe.labels} has no person with COCO's 17 keypoints")
         torch.manual_seed(recipe.seed)
         state: dict[str, Tensor] = {}
         self.step = self.crops = 0
         if self.checkpoint.exists():
             self.average, header, state = load_weights(self.checkpoint)
             self.step, self.crops = header.get("step", 0), header["crops"]
+            self._kept_info = header.get("model") if recipe.joints_only else None
             _log.info("resuming from step %d", self.step)
         else:
             self.average, self.crops = first_network(recipe, self._sample_images)
+            self._kept_info = kept_info(recipe, self.average) if recipe.joints_only else None
             if recipe.identities and not self.average.embeddings:
                 self.average = with_embeddings(self.average)
         self._reid_pairs = (
@@ -111,10 +121,15 @@ class Run:
             backbone.requires_grad_(False)
             for name, module in self._network.named_children():
                 module.train(name in TRACKER_HEADS)
+        if recipe.joints_only:
+            for name, module in self._network.named_children():
+                module.train(name == "joint_head").requires_grad_(name == "joint_head")
         self._cache = None
         if isinstance(backbone, ResNet50):
             backbone.eval().requires_grad_(False)
-            self._cache = FeatureCache(self._network, recipe.replay) if recipe.replay else None
+            # The stem's further inputs learn through the backbone, so its features change.
+            if recipe.replay and self._network.stem_inputs is None:
+                self._cache = FeatureCache(self._network, recipe.replay)
         self._optimiser = Optimiser(self._network, muon=not recipe.adam, heads_only=recipe.frozen)
         self._optimiser.restore(state)
         mined = self._mosaics.hard_negatives
@@ -122,7 +137,9 @@ class Run:
             mined.table = state[_HARD_NEGATIVES].numpy().copy()
         self._precision = MixedPrecision(self._network, context.device)
 
-    def _batch(self, count: int, stride: int) -> tuple[list[Crop], dict[str, Tensor]]:
+    def _batch(
+        self, count: int, stride: int, *, paired: bool = False
+    ) -> tuple[list[Crop], dict[str, Tensor]]:
         """Draw a batch. Its seed is the crop count, so a resumed run sees the same data."""
         rng = np.random.default_rng((self.recipe.seed, self.crops, self._context.rank))
         aspect = rng.choice(_ASPECTS) if self.recipe.vary_shape else 1.0
@@ -130,7 +147,7 @@ class Run:
         generators = map(np.random.default_rng, rng.integers(2**63, size=count))
         with ThreadPoolExecutor(min(torch.get_num_threads(), count)) as pool:
             crops = list(pool.map(lambda own: self._mosaics.draw(own, (width, height)), generators))
-        batch = make_batch(rng, crops, stride)
+        batch = make_batch(rng, crops, stride, paired=paired)
         return crops, {name: torch.from_numpy(values) for name, values in batch.items()}
 
     def _scenes(self, reid_pairs: ReidPairSampler) -> list[tuple[Scene, Scene]]:
@@ -148,11 +165,12 @@ class Run:
         fresh = recipe.batch
         if self._cache is not None and len(self._cache) >= min(_REUSES * fresh, recipe.replay):
             fresh = math.ceil(fresh / _REUSES)
-        crops, batch = self._batch(fresh, self.average.stride)
+        moving = device.type == "cuda" or self.step % recipe.motion_every == 0
+        pairs = (fresh + 1) // 2 if moving and not recipe.joints_only else 0
+        paired = pairs > 0 or PREVIOUS in self.average.architecture.stem_inputs
+        crops, batch = self._batch(fresh, self.average.stride, paired=paired)
         batch = {name: values.to(device) for name, values in batch.items()}
         torch.manual_seed(recipe.seed + self.crops)
-        gpu = device.type == "cuda"
-        pairs = (fresh + 1) // 2 if gpu or self.step % recipe.motion_every == 0 else 0
         with self._precision.autocast():
             if self._cache is not None:
                 batch = self._cache.mix(batch, recipe.batch, self.crops)
@@ -180,7 +198,9 @@ class Run:
     def save(self) -> None:
         """Write the checkpoint. Its main network is the average, so it also serves as weights."""
         live = {_LIVE + name: value for name, value in self._network.state_dict().items()}
-        header = {"step": self.step, "crops": self.crops}
+        header: dict[str, Any] = {"step": self.step, "crops": self.crops}
+        if self._kept_info:
+            header["model"] = self._kept_info
         mined = {_HARD_NEGATIVES: torch.tensor(self._mosaics.hard_negatives.table)}
         save_weights(self.checkpoint, self.average, header, live | mined | self._optimiser.state())
 
@@ -209,11 +229,11 @@ def train(recipe: Recipe) -> dict[str, dict[str, float]]:
         run.save()
         if validating:
             session = session_of(DeployedLineNet(run.average), str(context.device))
-            validation = validate(session, held_out, run.average.stride, recipe.square_stretch)
+            validation = validate(session, held_out, describe(run.average), recipe.square_stretch)
             run_log.show(validation)
             row |= validation.figures()
         run_log.add({"step": run.step} | row)
-        shown = ", ".join(f"{n} {row[n]:.2f}" for n in ("total", "AP50", "AP") if n in row)
+        shown = ", ".join(f"{n} {row[n]:.2f}" for n in ("total", "AP50", "AP", "OKS") if n in row)
         _log.info("step %d of %d: %s", run.step, recipe.steps, shown.replace("total", "loss"))
     context.close()
     return _evaluate_heads(run.average, held_out, recipe) if held_out and context.rank == 0 else {}

@@ -30,7 +30,9 @@ def displacement_errors(network: LineNet, mosaics: MosaicSampler, crops: int) ->
         )
         batch = {name: torch.from_numpy(v).to(network.mean.device) for name, v in drawn.items()}
         now, before = (
-            network.memory_head(network.encode(batch[name].permute(0, 3, 1, 2).float()))
+            network.memory_head(
+                network.encode(batch[name].permute(0, 3, 1, 2).float(), batch["prior"])
+            )
             for name in ("image", "previous")
         )
         variants = network, untrained, still

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from line_tracker_ros.model_info import PRIOR, STEM_INPUTS
+
 _WARM_UP_STEPS = 60
 _POSTURES_AND_WINDOWS = {"rotate": 0.17, "paste": 0.2, "windows": 0.25}
 PRESETS: dict[str, dict[str, Any]] = {
@@ -12,6 +14,13 @@ PRESETS: dict[str, dict[str, Any]] = {
     "pyramid": {"head": "pyramid", "vary_shape": True}
     | _POSTURES_AND_WINDOWS
     | {"steps": 24_000, "batch": 16, "rate": 0.005, "motion_every": 32},
+    "joints": {"init": "linenet-fast", "joints": True, "joints_only": True, "vary_shape": True}
+    | _POSTURES_AND_WINDOWS
+    | {"steps": 1500, "batch": 16, "crop": 256, "rate": 0.02, "paste": 0.1, "windows": 0.5},
+    "bodies": {"init": "linenet-fast", "joints": True, "stem_inputs": (PRIOR,), "vary_shape": True}
+    | _POSTURES_AND_WINDOWS
+    | {"steps": 40_000, "batch": 16, "crop": 256, "rate": 0.005, "motion_every": 64}
+    | {"rotate": 0.14, "paste": 0.14, "windows": 0.3},
     "fine-tune": {"init": "linenet-fast", "steps": 1000, "rate": 0.003} | _POSTURES_AND_WINDOWS,
     "identities": {"init": "linenet-fast", "identities": True, "frozen": True}
     | _POSTURES_AND_WINDOWS
@@ -20,9 +29,21 @@ PRESETS: dict[str, dict[str, Any]] = {
     "grnet": {"part": "grnet", "init": "linenet-fast", "steps": 2500, "batch": 12, "rate": 0.002},
     "verifier": {"part": "verifier", "steps": 1000, "batch": 48, "rate": 0.01},
     "rtu": {"part": "rtu", "steps": 800, "batch": 96, "rate": 0.01},
-    "centerline": {"backbone": "dla34", "adam": True, "crop": 544, "batch": 8}
+    "centerline": {
+        "backbone": "dla34",
+        "adam": True,
+        "crop": 544,
+        "batch": 8,
+        "stem_inputs": STEM_INPUTS,
+    }
     | {"rate": 3.125e-4, "epochs": 80, "drop_at": 60 / 80},
-    "fairline": {"backbone": "dla34", "adam": True, "crop": 608, "batch": 10}
+    "fairline": {
+        "backbone": "dla34",
+        "adam": True,
+        "crop": 608,
+        "batch": 10,
+        "stem_inputs": STEM_INPUTS,
+    }
     | {"rate": 1e-4, "epochs": 35, "drop_at": 25 / 35, "identities": True},
 }
 """The last two are the schedules of the key-lines paper, 4.2. Its 10e-4 is FairMOT's 1e-4."""
@@ -76,6 +97,12 @@ class Recipe:
     """The share of crops that are rows of narrow tiles, as in the detector's closer look."""
     outlines: Path | None = None
     """A file of people's outlines and joints, along which `paste` cuts them out."""
+    joints: bool = False
+    """Add the joint head, if the network has none. One that it has is always trained."""
+    joints_only: bool = False
+    """Change nothing but the joint head."""
+    stem_inputs: tuple[str, ...] | None = None
+    """What the stem takes beside the frame; by default what that of `init` takes."""
 
     def rate_at(self, step: int) -> float:
         """Return the learning rate: a warm-up, then one drop or a linear decay in the last 60%."""

@@ -33,7 +33,9 @@ class RunLog:
         losses, precision = figure.subplots(1, 2)
         for name in dict.fromkeys(name for row in self._rows for name in row if name != "step"):
             points = np.array([(row["step"], row[name]) for row in self._rows if name in row])
-            (precision if name.startswith("AP") else losses).plot(*points.T, ".-", label=name)
+            (precision if name.startswith(("AP", "OKS")) else losses).plot(
+                *points.T, ".-", label=name
+            )
         losses.set(title="training losses", xlabel="step", yscale="log")
         precision.set(title="validation (%)", xlabel="step")
         for axes in (losses, precision):

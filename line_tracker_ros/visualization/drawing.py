@@ -6,9 +6,10 @@ import math
 import cv2
 import numpy as np
 
-from line_tracker_ros.arrays import Image
+from line_tracker_ros.arrays import Floats, Image
 from line_tracker_ros.frames import NOMINAL_SIZE, Result
 from line_tracker_ros.image_limits import check_size
+from line_tracker_ros.tracking.skeleton import BONES, IN_VIEW
 
 _GOLDEN = 0.61803398875
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
@@ -38,8 +39,20 @@ def captions(result: Result) -> list[str]:
     return [f"{i}  {math.hypot(*o):.1f} m" for i, o in zip(ids, offsets.tolist(), strict=True)]
 
 
+def _draw_skeleton(image: Image, joints: Floats, colour: tuple[int, ...], weight: int) -> None:
+    """Draw the joints that are in view, paler than the key line."""
+    seen = (joints[:, 2] >= IN_VIEW) & np.isfinite(joints).all(axis=1)
+    places = np.rint(np.clip(np.nan_to_num(joints[:, :2]), -1e6, 1e6)).astype(int).tolist()
+    pale = tuple((value + 2 * 255) // 3 for value in colour)
+    for start, end in BONES:
+        if seen[start] and seen[end]:
+            cv2.line(image, places[start], places[end], pale, weight, cv2.LINE_AA)
+    for joint in np.flatnonzero(seen):
+        cv2.circle(image, places[joint], weight, pale, -1, cv2.LINE_AA)
+
+
 def annotate(result: Result) -> Image:
-    """Return a copy of the frame with each track's box, key line, ID and distance.
+    """Return a copy of the frame with each track's box, skeleton, key line, ID and distance.
 
     A coasting track is drawn thin. A frame with no image is dark grey.
     """
@@ -54,6 +67,7 @@ def annotate(result: Result) -> Image:
     for i, (x, y, w, h, *line) in enumerate(np.rint(np.clip(ends, -1e6, 1e6)).astype(int).tolist()):
         colour, text = bgr_of(int(tracks.ids[i])), texts[i]
         weight = 1 if tracks.unseen[i] > 0 else round(2 * unit)
+        _draw_skeleton(image, result.bodies.keypoints[i], colour, round(unit))
         cv2.rectangle(image, (x, y), (x + w, y + h), colour, max(1, weight // 2))
         cv2.line(image, line[:2], line[2:], colour, weight, cv2.LINE_AA)
         for end in (line[:2], line[2:]):

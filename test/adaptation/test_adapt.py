@@ -5,19 +5,26 @@ import re
 import shlex
 from argparse import ArgumentParser
 
+import cv2
+import numpy as np
 import pytest
 import torch
-from support import paint, walkers, write_sequence, write_video
+from support import STREET, paint, walkers, write_sequence, write_video
 
 from line_tracker_ros.adaptation import fine_tuning, learned_parts, workspace
 from line_tracker_ros.adaptation.budget import Budget
 from line_tracker_ros.adaptation.fine_tuning import FineTuning, TrainingData
+from line_tracker_ros.adaptation.joints import with_joints
 from line_tracker_ros.adaptation.output import adaptation_of
 from line_tracker_ros.cli import train
+from line_tracker_ros.detection import create_detector
+from line_tracker_ros.detection.models import find_model
 from line_tracker_ros.networks.architecture import Architecture
 from line_tracker_ros.networks.factory import build_linenet
 from line_tracker_ros.networks.weights import load_weights, save_weights
+from line_tracker_ros.tracking.geometry import corners_of
 from line_tracker_ros.training.data.labels import read_labels
+from line_tracker_ros.training.data.photo import Photo
 
 HEADS = ["heatmap", "pyramid"]
 
@@ -160,3 +167,16 @@ def test_footage_that_cannot_teach_is_refused(cli, command, tmp_path, frames, bo
     status, _, log = cli(*command, "--out", tmp_path / "site.onnx")
     assert (status, cause in log.splitlines()[-1]) == (2, True)
     assert not (tmp_path / "site.onnx").exists()
+
+
+def test_a_sites_people_get_joints_that_fine_tuning_trains(tmp_path):
+    found = create_detector(None, ()).detect(cv2.imread(str(STREET)))
+    boxes = np.vstack([corners_of(found.boxes[:2]), [5, 5, 35, 85]])
+    start = load_weights(find_model("linenet-fast").path)[0]
+    (photo,) = with_joints([Photo(STREET, boxes, boxes[:0])], start)
+    assert photo.joints[..., 3].any(axis=1).tolist() == [True, True, False]
+    errors = np.linalg.norm(photo.joints[:2, :, :2] - found.keypoints[:2, :, :2], axis=2)
+    assert np.nanmedian(errors) < 0.05 * found.boxes[0, 3]
+    tuning = FineTuning(start, TrainingData([photo]), tmp_path / "run", "key", "cpu")
+    tuning.run(Budget(1), 6)
+    assert not torch.equal(tuning.result().joint_head.heat.weight, start.joint_head.heat.weight)

@@ -15,7 +15,7 @@ from line_tracker_ros.adaptation.split import hold_back
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.frames import Frame
 from line_tracker_ros.settings import Settings
-from line_tracker_ros.training.data.labels import Photo
+from line_tracker_ros.training.data.photo import Photo
 
 NONE = np.zeros((0, 4))
 

@@ -88,12 +88,13 @@ def test_each_layout_prepares_its_own_image(tmp_path, name, corner):
     assert inputs["images"][0, :, 0, 0] == pytest.approx(corner, abs=1e-3)
 
 
-def test_a_finished_list_is_not_suppressed_and_a_pose_gives_the_key_line(tmp_path):
+def test_a_finished_list_is_not_suppressed_and_a_pose_gives_joints_and_a_key_line(tmp_path):
     points = np.zeros((17, 3))
     points[0], points[11] = (26, 32, 1), (34, 32, 1)
     rows = [[24, 24, 40, 40, score, 0, *points.ravel()] for score in (0.9, 0.8)]
     found = load(tmp_path, {"y": rows}, NAMES | {"kpt_shape": "[17, 3]"}).detect(IMAGE)
     assert found.tops == pytest.approx(np.array([[48, 32]] * 2))
+    assert found.keypoints[0, [0, 11]].tolist() == [[52, 32, 1], [68, 32, 1]]
 
 
 def test_a_dynamic_export_is_fitted_inside_its_imgsz(tmp_path):

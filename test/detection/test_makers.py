@@ -10,7 +10,6 @@ from support import street
 
 from line_tracker_ros.detection import create_detector
 from line_tracker_ros.detection.base import letterbox
-from line_tracker_ros.detection.layouts.keypoints import tops_from_keypoints
 from line_tracker_ros.detection.layouts.transformers import SIGMOID_MODELS, SOFTMAX_MODELS
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.geometry import corners_of
@@ -87,9 +86,10 @@ def test_ultralytics(tmp_path, monkeypatch, config, options):
         points = theirs.keypoints.data.numpy()[rows]
         # They move a keypoint that lies outside the image to its edge.
         inside = ((points[..., :2] > 0) & (points[..., :2] < (256, 128))).all(axis=(1, 2))
-        tops = tops_from_keypoints(found.boxes, points)[inside]
-        assert np.isfinite(tops).any()
-        assert found.tops[inside] == pytest.approx(tops, abs=0.5, nan_ok=True)
+        assert inside.any()
+        assert found.keypoints[inside, :, :2] == pytest.approx(points[inside, :, :2], abs=0.5)
+        if points.shape[2] == 3:
+            assert found.keypoints[inside, :, 2] == pytest.approx(points[inside, :, 2], abs=0.01)
 
 
 def test_rfdetr(tmp_path, monkeypatch):

@@ -39,6 +39,10 @@ def to_record(result: Result) -> dict[str, Any]:
         "size": listed(located.sizes) if located else nothing,
         "position_covariance": listed(located.position_covariances, 6) if located else nothing,
         "velocity_covariance": listed(located.velocity_covariances, 6) if located else nothing,
+        "keypoints": [
+            listed(joints, 2) if np.isfinite(joints).all() else None
+            for joints in result.bodies.keypoints
+        ],
     }
     return {
         "frame": result.frame.number,

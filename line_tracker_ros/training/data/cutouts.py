@@ -9,8 +9,9 @@ from numpy.random import Generator
 
 from line_tracker_ros.arrays import Array, Floats, Image
 from line_tracker_ros.errors import UserError
-from line_tracker_ros.training.data import outlines as body
+from line_tracker_ros.tracking import skeleton as body
 from line_tracker_ros.training.data.outlines import Outline
+from line_tracker_ros.training.data.photo import unlabelled_joints
 
 _MAX_LENGTH = 256
 """Pixels. A longer cutout is stored smaller."""
@@ -34,12 +35,14 @@ class Cutout:
     """Of each part, from 0 to 255."""
     hulls: list[Floats]
     """(n, 2) points that bound each part."""
-    joints: Floats
+    pivots: Floats
     """(3, 2): the top of the head, the hip and the knee."""
     upright: Floats
     """(2, 2): the linear map that gives a jointed body its true shape and a vertical trunk."""
     exact: bool
     """The edge is the body's own, and has no margin of background."""
+    joints: Floats
+    """(17, 4), as in `Photo`."""
 
     @property
     def jointed(self) -> bool:
@@ -57,6 +60,10 @@ def _window(pixels: Image, low: Floats, high: Floats) -> tuple[Image, Floats, Fl
     return part, corner.astype(float), size / (far - corner)
 
 
+def _within(joints: Floats, corner: Floats, scale: Floats) -> Floats:
+    return np.hstack([(joints[:, :2] - corner) * scale, joints[:, 2:]])
+
+
 def _bands(opacity: Floats, rows: Floats) -> list[Array]:
     """Split an upright body at the hips and knees. `rows` are shares of its height."""
     bands = (
@@ -67,7 +74,13 @@ def _bands(opacity: Floats, rows: Floats) -> list[Array]:
 
 
 def cut_box(
-    rng: Generator, pixels: Image, box: Floats, stretch: float, *, exact: bool = False
+    rng: Generator,
+    pixels: Image,
+    box: Floats,
+    stretch: float,
+    joints: Floats | None = None,
+    *,
+    exact: bool = False,
 ) -> Cutout:
     """Return what an upright corner `box` holds, with a faded margin of its background.
 
@@ -91,8 +104,11 @@ def cut_box(
         opacity = np.clip(1 - outside / (ragged * rng.uniform(0.8, 2.3)), 0, 1)
     sides = np.array([np.column_stack([0.5 + way * widths / 2, heights]) for way in (-1, 1)])
     hulls = [origin + extent * sides[:, a:b].reshape(-1, 2) for a, b in ((0, 3), (2, 4), (3, 5))]
-    joints = origin + extent * np.array([[0.5, 0], [0.5, _HIP], [0.5, _KNEE]])
-    return Cutout(part, _bands(opacity, rows), hulls, joints, np.diag([stretch, 1.0]), exact)
+    pivots = origin + extent * np.array([[0.5, 0], [0.5, _HIP], [0.5, _KNEE]])
+    joints = _within(unlabelled_joints(1)[0] if joints is None else joints, corner, scale)
+    return Cutout(
+        part, _bands(opacity, rows), hulls, pivots, np.diag([stretch, 1.0]), exact, joints
+    )
 
 
 def cut_outline(outline: Outline) -> Cutout:
@@ -104,7 +120,7 @@ def cut_outline(outline: Outline) -> Cutout:
     local = Outline(
         outline.photo,
         [(polygon - corner) * scale for polygon in outline.polygons],
-        (outline.joints - corner) * scale,
+        _within(outline.joints, corner, scale),
     )
     mask: Array = np.zeros(pixels.shape[:2], np.uint8)
     for polygon in local.polygons:
@@ -129,7 +145,13 @@ def cut_outline(outline: Outline) -> Cutout:
         for part in parts
     ]
     return Cutout(
-        pixels, parts, hulls, np.array([top, hip, knee]), np.array([[y, -x], [x, y]]), True
+        pixels,
+        parts,
+        hulls,
+        np.array([top, hip, knee]),
+        np.array([[y, -x], [x, y]]),
+        True,
+        local.joints,
     )
 
 
@@ -144,7 +166,7 @@ def _split(mask: Array, outline: Outline) -> list[Array]:
     for bones in limbs:
         drawn = np.ones_like(mask)
         for start, end in bones:
-            ends = [*zip(outline.joints[start], outline.joints[end], strict=True)]
+            ends = [*zip(outline.joints[start, :2], outline.joints[end, :2], strict=True)]
             for line in np.array([*ends, (outline.middle(start), outline.middle(end))]):
                 if np.isfinite(line).all():
                     cv2.polylines(drawn, [line.astype(np.int32)], False, (0,))

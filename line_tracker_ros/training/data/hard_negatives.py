@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from line_tracker_ros.arrays import Floats
-from line_tracker_ros.training.data.labels import Photo
+from line_tracker_ros.training.data.photo import Photo
 from line_tracker_ros.training.data.tiles import Crop
 
 _MIN_SCORE = 0.12

@@ -2,21 +2,21 @@
 
 import json
 import logging
-from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-import cv2
 import numpy as np
 
-from line_tracker_ros.arrays import Floats, Image, Ints
+from line_tracker_ros.arrays import Floats, Mask
 from line_tracker_ros.errors import UserError, first_line
 from line_tracker_ros.io.files import find_child, read_text
 from line_tracker_ros.io.formats.mot import find_sequences, read_labelled_boxes, read_sequence_info
 from line_tracker_ros.io.sources.folder import list_pictures, number_pictures
 from line_tracker_ros.tracking.geometry import corners_of
+from line_tracker_ros.training.data.coco import corners, read_coco
+from line_tracker_ros.training.data.photo import Photo
 
 _log = logging.getLogger(__name__)
 _T = TypeVar("_T")
@@ -25,32 +25,6 @@ _MAX_FRAME_GAP = 3
 _DISTRACTORS = (2, 7, 8, 12, 13)
 """MOTChallenge's classes for people in vehicles, still ones, statues, reflections and crowds."""
 _MALFORMED = (ValueError, TypeError, AttributeError, IndexError, RecursionError)
-
-
-@dataclass(frozen=True, eq=False)
-class Photo:
-    """One image; boxes are (n, 4) corners in its pixels."""
-
-    path: Path
-    people: Floats
-    crowds: Floats
-    """Areas with unlabelled people, which the losses ignore."""
-    ids: Ints | None = None
-    """Each person's identity, if the photo is a frame of a video."""
-    earlier: list["Photo"] = field(default_factory=list, repr=False)
-    """The frames just before it."""
-
-    @property
-    def shows_nobody(self) -> bool:
-        """Whether it has neither a labelled person nor a crowd."""
-        return not len(self.people) + len(self.crowds)
-
-    def read(self) -> Image:
-        """Return the pixels as stored: labels do not follow EXIF orientation."""
-        image = cv2.imread(str(self.path), cv2.IMREAD_COLOR | cv2.IMREAD_IGNORE_ORIENTATION)
-        if image is None:
-            raise UserError(f"cannot decode the photo {self.path}")
-        return image
 
 
 def read_labels(
@@ -64,9 +38,9 @@ def read_labels(
         photos = [photo for folder in find_sequences(labels) for photo in _read_sequence(folder)]
     else:
         crowdhuman = labels.suffix.lower() == ".odgt"
-        read, name = (_read_crowdhuman, "CrowdHuman") if crowdhuman else (_read_coco, "COCO")
+        read, name = (_read_crowdhuman, "CrowdHuman") if crowdhuman else (read_coco, "COCO")
         photos = parsed(labels, name, lambda text: read(text, images or labels.parent))
-        photos = _without_bad_boxes(photos, labels)
+        photos = without_bad_boxes(photos, labels)
     if needs_people and not any(len(photo.people) for photo in photos):
         raise UserError(f"{labels} has no box of a person")
     if missing := [photo.path for photo in photos if not photo.path.is_file()]:
@@ -85,40 +59,27 @@ def parsed(path: Path, format_name: str, parse: Callable[[str], _T]) -> _T:
         raise UserError(f"{wrong}: {first_line(error)}") from None
 
 
-def _corners(boxes: list[list[float]]) -> Floats:
-    return corners_of(np.array(boxes, float).reshape(len(boxes), 4))
+def without_bad_boxes(photos: list[Photo], labels: Path) -> list[Photo]:
+    """Return the photos without their empty boxes, and warn of those."""
 
+    def good(boxes: Floats) -> Mask:
+        sized = (boxes[:, 2:] > boxes[:, :2]).all(axis=1)
+        return np.asarray(sized & np.isfinite(boxes).all(axis=1))
 
-def _without_bad_boxes(photos: list[Photo], labels: Path) -> list[Photo]:
-    def good(corners: Floats) -> Floats:
-        sized = (corners[:, 2:] > corners[:, :2]).all(axis=1)
-        kept: Floats = corners[np.isfinite(corners).all(axis=1) & sized]
-        return kept
-
-    clean = [Photo(photo.path, good(photo.people), good(photo.crowds)) for photo in photos]
+    clean = [
+        replace(
+            photo.with_people(good(photo.people)),
+            crowds=photo.crowds[good(photo.crowds)],
+            objects=[thing for thing in photo.objects if good(thing.corners[None])[0]],
+        )
+        for photo in photos
+    ]
     before, after = (sum(len(p.people) + len(p.crowds) for p in each) for each in (photos, clean))
     if before > after:
         _log.warning(
             "leaving out %d boxes of %s that are empty or not finite", before - after, labels
         )
     return clean
-
-
-def _read_coco(text: str, images: Path) -> list[Photo]:
-    content = json.loads(text)
-    people = {
-        c["id"] for c in content["categories"] if c["name"].lower() in ("person", "pedestrian")
-    }
-    boxes: dict[tuple[int, bool], list[list[float]]] = defaultdict(list)
-    for label in content["annotations"]:
-        if label["category_id"] in people:
-            boxes[label["image_id"], bool(label.get("iscrowd"))].append(label["bbox"])
-    return [
-        Photo(
-            images / e["file_name"], _corners(boxes[e["id"], False]), _corners(boxes[e["id"], True])
-        )
-        for e in content["images"]
-    ]
 
 
 def _read_crowdhuman(text: str, images: Path) -> list[Photo]:
@@ -135,7 +96,7 @@ def _read_crowdhuman(text: str, images: Path) -> list[Photo]:
             ignored = label["tag"].lower() != "person" or bool(label.get("extra", {}).get("ignore"))
             boxes[ignored].append(label["fbox"])
         photos.append(
-            Photo(images / f"{entry['ID']}.jpg", _corners(boxes[False]), _corners(boxes[True]))
+            Photo(images / f"{entry['ID']}.jpg", corners(boxes[False]), corners(boxes[True]))
         )
     return photos
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.errors import UserError
-from line_tracker_ros.training.data.labels import Photo, parsed
+from line_tracker_ros.tracking.skeleton import HIPS, JOINTS, KNEES, SHOULDERS
+from line_tracker_ros.training.data.coco import joints_of
+from line_tracker_ros.training.data.labels import parsed
+from line_tracker_ros.training.data.photo import Photo
 
-HEAD, SHOULDERS, ELBOWS, WRISTS = slice(0, 5), slice(5, 7), slice(7, 9), slice(9, 11)
-HIPS, KNEES, ANKLES = slice(11, 13), slice(13, 15), slice(15, 17)
-_JOINTS = 17
 _MIN_LENGTH = 70
 """Pixels."""
 _BORDER = 3
@@ -28,11 +28,11 @@ class Outline:
     polygons: list[Floats]
     """Each is (n, 2)."""
     joints: Floats
-    """(17, 2) in COCO's order; NaN where a joint has no label."""
+    """(17, 4), as in `Photo`."""
 
     def middle(self, joints: slice) -> Floats:
         """Return the mean of these joints, or NaN if none has a label."""
-        points = self.joints[joints]
+        points = self.joints[joints, :2]
         points = points[np.isfinite(points[:, 0])]
         mean: Floats = points.mean(axis=0) if len(points) else np.full(2, np.nan)
         return mean
@@ -57,11 +57,12 @@ def _whole_people(content: dict[str, Any], photos: dict[str, Photo]) -> list[Out
         photo = photos.get(PurePosixPath(image["file_name"]).name)
         if not (photo and polygons and isinstance(polygons, list) and label.get("keypoints")):
             continue
-        marks = np.array(label["keypoints"], float).reshape(_JOINTS, 3)
+        if len(label["keypoints"]) != 3 * JOINTS:
+            raise ValueError(f"keypoints must be {3 * JOINTS} numbers")
         outline = Outline(
             photo,
             [np.array(polygon, float).reshape(-1, 2) for polygon in polygons],
-            np.where(marks[:, 2:] > 0, marks[:, :2], np.nan),
+            joints_of(label),
         )
         if _is_whole(outline, np.array([image["width"], image["height"]], float)):
             outlines.append(outline)

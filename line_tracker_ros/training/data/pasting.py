@@ -12,13 +12,14 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from line_tracker_ros.arrays import Array, Floats, Image
+from line_tracker_ros.arrays import Array, Floats, Image, Ints
+from line_tracker_ros.tracking.skeleton import ANKLES, JOINTS, KNEES
 from line_tracker_ros.training.data.augment import degrade, recolour
 from line_tracker_ros.training.data.cutouts import Cutout, cut_box, cut_outline
-from line_tracker_ros.training.data.labels import Photo
 from line_tracker_ros.training.data.outlines import Outline
+from line_tracker_ros.training.data.photo import Photo, unlabelled_joints
 from line_tracker_ros.training.data.postures import draw_posture
-from line_tracker_ros.training.data.tiles import Crop
+from line_tracker_ros.training.data.tiles import Crop, placed_joints
 
 _MIN_HEIGHT, _MIN_ASPECT = 90, 2.15
 """Of a person who is copied by their box: pixels, and height over width."""
@@ -41,14 +42,19 @@ _CACHED_CUTOUTS = 2000
 """Each takes about 0.2 MB."""
 
 
-def _lone_upright(photo: Photo) -> Floats:
+def _lone_upright(photo: Photo) -> Ints:
     people, everyone = photo.people, np.concatenate([photo.people, photo.crowds])
     width, height = (people[:, 2:] - people[:, :2]).T
     low, high = np.maximum(people[:, None], everyone), np.minimum(people[:, None], everyone)
     shared = np.maximum(high[..., 2:] - low[..., :2], 0).prod(axis=2).sum(axis=1)
     lone = shared < (1 + _MAX_OVERLAP) * width * height
-    chosen: Floats = people[lone & (height >= _MIN_HEIGHT) & (height > _MIN_ASPECT * width)]
-    return chosen
+    # A tall box may also hold a handstand, a trunk alone, or an estimate.
+    y = photo.joints[..., 1]
+    standing = ~(y[:, :1] > y[:, KNEES]).any(axis=1) & (photo.scores * photo.box_weights == 1)
+    standing &= np.isfinite(y[:, KNEES]).any(axis=1) | ~photo.joints[:, KNEES, 3].any(axis=1)
+    return np.flatnonzero(
+        lone & standing & (height >= _MIN_HEIGHT) & (height > _MIN_ASPECT * width)
+    )
 
 
 def _object_box(rng: Generator, pixels: Image) -> Floats:
@@ -83,7 +89,7 @@ class PastedPeople:
         self, photos: list[Photo], square_stretch: float = 1.0, outlines: Sequence[Outline] = ()
     ) -> None:
         self._square_stretch, self._outlines = square_stretch, outlines
-        self._people = [(photo, box) for photo in photos for box in _lone_upright(photo)]
+        self._people = [(photo, row) for photo in photos for row in _lone_upright(photo)]
         self._empty = [photo for photo in photos if photo.shows_nobody]
         self._cut_outline = lru_cache(_CACHED_CUTOUTS)(cut_outline)
 
@@ -103,8 +109,9 @@ class PastedPeople:
                 _paste(rng, image, cut_box(rng, pixels, box, self._stretch(pixels), exact=exact))
         boxes: Floats = np.zeros((0, 4))
         axes: Floats = np.zeros((0, 2))
+        joints = unlabelled_joints(1)[0]
         if people:
-            box, head = _paste(rng, image, (self._outlined if exact else self._boxed)(rng))
+            box, head, joints = _paste(rng, image, (self._outlined if exact else self._boxed)(rng))
             axis = (2 * head - box[:2] - box[2:]) / (box[2:] - box[:2])
             boxes, axes = box[None], axis[None] / max(np.abs(axis).max(), 1)
         return Crop(
@@ -116,6 +123,7 @@ class PastedPeople:
             axis_weights=np.ones(people),
             box_weights=np.full(people, 1.0 if exact else _ESTIMATED_BOX_WEIGHT),
             ignored=np.zeros((0, 4)),
+            joints=joints[None][:people],
         )
 
     def _stretch(self, pixels: Image) -> float:
@@ -130,11 +138,11 @@ class PastedPeople:
     def _boxed(self, rng: Generator) -> Cutout:
         """Prefer someone whom the photo's edge does not cut, so that the joints are in place."""
         for index in rng.integers(len(self._people), size=_PERSON_CHOICES):
-            photo, box = self._people[index]
-            pixels = photo.read()
+            photo, row = self._people[index]
+            pixels, box = photo.read(), photo.people[row]
             if min(*box[:2], *(pixels.shape[1::-1] - box[2:])) > _BORDER:
                 break
-        return cut_box(rng, pixels, box, self._stretch(pixels))
+        return cut_box(rng, pixels, box, self._stretch(pixels), photo.joints[row])
 
     def _scene(self, rng: Generator, size: tuple[int, int]) -> Image:
         """Return the plainer of two parts of a photo, as floors and beds are plain."""
@@ -147,8 +155,8 @@ class PastedPeople:
         return min(parts, key=lambda part: float(part[::8, ::8].std()))
 
 
-def _paste(rng: Generator, image: Image, cutout: Cutout) -> tuple[Floats, Floats]:
-    """Blend the cutout into `image`, in any posture. Return its corners there, and its head."""
+def _paste(rng: Generator, image: Image, cutout: Cutout) -> tuple[Floats, Floats, Floats]:
+    """Blend the cutout into `image`, in any posture. Return its corners, head and joints there."""
     size, length = np.array(image.shape[1::-1]), max(cutout.pixels.shape[:2])
     postures = draw_posture(rng, jointed=cutout.jointed)
     maps = _jointed(cutout, postures * [rng.choice([-1, 1]), 1] @ cutout.upright)
@@ -176,7 +184,12 @@ def _paste(rng: Generator, image: Image, cutout: Cutout) -> tuple[Floats, Floats
     ):
         patch = cv2.convertScaleAbs(patch, alpha=1.8 if own.mean() < 135 else 0.55)
     image[:] = cv2.blendLinear(patch, image, opacity, 1 - opacity)
-    return np.hstack([corner, corner + covered]), _apply(maps[0], cutout.joints[0])
+    parts = np.zeros(JOINTS, int)
+    parts[KNEES], parts[ANKLES] = (1, 2) if cutout.jointed else (0, 0)
+    places = (maps[parts, :, :2] @ cutout.joints[:, :2, None])[..., 0] + maps[parts, :, 2]
+    mirrored = bool(np.linalg.det(maps[0, :, :2]) < 0)
+    joints = placed_joints(cutout.joints, places, (int(size[0]), int(size[1])), mirrored=mirrored)
+    return np.hstack([corner, corner + covered]), _apply(maps[0], cutout.pivots[0]), joints
 
 
 def _apply(affine: Floats, points: Floats) -> Floats:
@@ -185,7 +198,7 @@ def _apply(affine: Floats, points: Floats) -> Floats:
 
 def _jointed(cutout: Cutout, linear: Floats) -> Floats:
     """Return each part's (2, 3) affine map, such that the parts meet at the joints."""
-    _, hip, knee = cutout.joints
+    _, hip, knee = cutout.pivots
     shifts = -linear @ hip
     if cutout.jointed:
         shifts[2] = linear[1] @ (knee - hip) - linear[2] @ knee

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.random import Generator
 
 from line_tracker_ros.arrays import Floats, Image
-from line_tracker_ros.training.data.augment import occlude, recolour
-from line_tracker_ros.training.data.labels import Photo
+from line_tracker_ros.training.data.augment import recolour
+from line_tracker_ros.training.data.occlusion import occlude
+from line_tracker_ros.training.data.photo import Photo
 
 SIDE = 288
 _CUTOUT = np.array([80, 144])

@@ -14,7 +14,7 @@ from numpy.random import Generator
 from line_tracker_ros.arrays import Array, Floats, Image
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.tracking.reid.descriptor import CROP_SIZE, MARGIN
-from line_tracker_ros.training.data.labels import Photo
+from line_tracker_ros.training.data.photo import Photo
 
 _SIZE = _WIDTH, _HEIGHT = (64, 128)
 """A view is drawn at twice the crop's size. A person's box takes as much of their cutout."""

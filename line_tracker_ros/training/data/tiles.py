@@ -1,14 +1,17 @@
 """A window onto one photo, scaled, mirrored and rotated, with its labels."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import cv2
 import numpy as np
 from numpy.random import Generator
 
 from line_tracker_ros.arrays import Floats, Image, Mask
+from line_tracker_ros.tracking.geometry import boxes_between
+from line_tracker_ros.tracking.skeleton import MIRRORED, head_axes
 from line_tracker_ros.training.data.augment import degrade, recolour
-from line_tracker_ros.training.data.labels import Photo
+from line_tracker_ros.training.data.photo import Photo, fill_in, unlabelled_joints
 
 _MIN_LENGTH = 12.0
 """Pixels. A person who shows less is neither a positive nor a negative example."""
@@ -22,6 +25,17 @@ _OUTLINE_POWER = 1.6
 _OBLIQUE_BOX_WEIGHT = 0.3
 _SIDE_NORMALS = np.array([[-1.0, 0], [0, -1], [1, 0], [0, 1]])
 _FILL = (114, 114, 114)
+PER_PERSON = (
+    "boxes",
+    "visible",
+    "open_sides",
+    "axes",
+    "axis_weights",
+    "box_weights",
+    "joints",
+    "scores",
+)
+"""The fields of a `Crop` that have a row per person."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +98,31 @@ class Crop:
     """Where each person was in it; where they are now, if they were not there."""
     views: list[tuple[View, tuple[int, int, int, int]]] = field(default_factory=list)
     """The view of each tile that shows only its photo, and its corners in the image."""
+    joints: Floats = field(default_factory=lambda: unlabelled_joints(0))
+    """As in `Photo`. A joint outside its tile is out of view."""
+    scores: Floats = field(default_factory=lambda: np.ones(0))
+    distractors: Floats = field(default_factory=lambda: np.zeros((0, 4)))
+    """Boxes of things that a tracker might have taken for a person."""
+
+    def __post_init__(self) -> None:
+        fill_in(self, len(self.boxes), joints=unlabelled_joints, scores=np.ones)
+
+    def moved(self, left: int, top: int) -> "Crop":
+        """Return the labels of a tile whose corner lies here in a larger image."""
+        names = ("boxes", "visible", "ignored", "distractors")
+        boxes: dict[str, Any] = {
+            name: getattr(self, name) + np.array([left, top] * 2) for name in names
+        }
+        return replace(self, joints=self.joints + np.array([left, top, 0, 0]), **boxes)
+
+
+def placed_joints(
+    joints: Floats, places: Floats, size: tuple[int, int], *, mirrored: bool
+) -> Floats:
+    """Return (..., 17, 4) labels at their `places` in a tile of this size."""
+    moved = np.concatenate([places, joints[..., 2:]], axis=-1)
+    moved[..., 2] *= ((places >= 0) & (places < size)).all(axis=-1)
+    return moved[..., MIRRORED, :] if mirrored else moved
 
 
 def _area(boxes: Floats) -> Floats:
@@ -92,7 +131,7 @@ def _area(boxes: Floats) -> Floats:
 
 
 def _upright_weights(people: Floats, open_sides: Mask) -> Floats:
-    """Labels do not say where the head is. It is at the top of a tall box, and of a bust."""
+    """Without joints, the head is taken to be at the top of a tall box, and of a bust."""
     width, height = (people[:, 2:] - people[:, :2]).T
     tall = np.clip((height / width - 0.95) / 0.45, 0, 1)
     weights: Floats = np.maximum(tall, 0.5 * (open_sides[:, 3] & (height > 0.65 * width)))
@@ -132,16 +171,27 @@ def render_tile(
     upwards = np.outer(photo.people[:, 1] - photo.people[:, 3], view.linear[:, 1])
     # The side of the photo that each side of the tile faces.
     facing = (_SIDE_NORMALS @ view.linear @ _SIDE_NORMALS.T).argmax(axis=1)
+    mirrored = bool(np.linalg.det(view.linear) < 0)
+    joints = placed_joints(
+        photo.joints, view.to_tile(photo.joints[..., :2]), size, mirrored=mirrored
+    )
+    axes = head_axes(
+        boxes_between(boxes), np.dstack([joints[..., :2], np.isfinite(joints[..., 0])])
+    )
+    guessed = np.isnan(axes[:, 0])
+    axes[guessed] = (upwards / (boxes[:, 2:] - boxes[:, :2]))[guessed]
     crop = Crop(
         render(pixels),
         boxes[positive],
         visible[positive],
         cut[:, facing][positive],
-        (upwards / (boxes[:, 2:] - boxes[:, :2]))[positive],
-        _upright_weights(photo.people, cut)[positive],
-        np.full(positive.sum(), _OBLIQUE_BOX_WEIGHT if view.oblique else 1.0),
+        axes[positive],
+        np.where(guessed, _upright_weights(photo.people, cut), 1)[positive],
+        photo.box_weights[positive] * (_OBLIQUE_BOX_WEIGHT if view.oblique else 1.0),
         ignored[_area(ignored) > 0],
         views=[(view, (0, 0, *size))],
+        joints=joints[positive],
+        scores=photo.scores[positive],
     )
     if not paired or not photo.earlier:
         return crop

@@ -24,7 +24,7 @@ from line_tracker_ros.detection.models import find_model
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.evaluation.self_check import TOLERANCES, relative_error
 from line_tracker_ros.io.files import write_atomically
-from line_tracker_ros.model_info import KEY, WEIGHTS_KEY, ModelInfo
+from line_tracker_ros.model_info import ADDED_JOINTS, KEY, PREVIOUS, WEIGHTS_KEY, ModelInfo
 from line_tracker_ros.networks.ensemble import with_member
 from line_tracker_ros.networks.loading import DeployedLineNet, load_network
 from line_tracker_ros.networks.resnet50 import to_bytes
@@ -36,8 +36,8 @@ from line_tracker_ros.networks.weights import (
     save_weights,
 )
 from line_tracker_ros.settings import DetectorSettings
-from line_tracker_ros.training.data.labels import Photo
 from line_tracker_ros.training.data.mosaic import MosaicSampler
+from line_tracker_ros.training.data.photo import Photo
 from line_tracker_ros.training.data.targets import make_sample
 from line_tracker_ros.training.export.quantisation import quantise
 from line_tracker_ros.training.validation import validate
@@ -113,18 +113,22 @@ def export(job: Export) -> dict[str, float]:
 def _finish_linenet(
     job: Export, info: ModelInfo, weights: Path, figures: dict[str, float]
 ) -> tuple[nn.Module, ModelInfo]:
-    """Calibrate the scores, and round the weights to what is stored."""
+    """Calibrate the scores, unless a run only added joints, and round the weights as stored."""
     network, header, _ = load_weights(job.checkpoint)
     if job.ensemble_member:
         network = with_member(network, load_weights(job.ensemble_member)[0])
     stated = {"crops": header["crops"], "data": job.data, "terms": job.terms}
-    info = replace(info, training=info.training | {k: v for k, v in stated.items() if v})
+    stated = {name: value for name, value in stated.items() if value}
+    calibrated = info
     if job.photos:
         run = session_of(DeployedLineNet(network).eval())
-        validation = validate(run, job.photos, info.stride, job.square_stretch)
+        validation = validate(run, job.photos, info, job.square_stretch)
         figures |= validation.figures()
-        fitted, training = validation.score_weights, info.training | figures
-        info = replace(info, score_weights=fitted, full_score=_FULL_SCORE, training=training)
+        calibrated = replace(info, score_weights=validation.score_weights, full_score=_FULL_SCORE)
+    if ADDED_JOINTS in info.training and "step" in header and not job.ensemble_member:
+        info = replace(info, training=info.training | {ADDED_JOINTS: stated | figures})
+    else:
+        info = replace(calibrated, training=info.training | stated | figures)
     save_weights(weights, network, {"crops": header["crops"], "model": json.loads(info.to_json())})
     return load_network(weights)
 
@@ -133,7 +137,7 @@ def _example(info: ModelInfo, size: tuple[int, int], photos: list[Photo]) -> dic
     rng = np.random.default_rng(size)
     if info.family == "linenet":
         image = photos[0].read() if photos else rng.integers(0, 256, (24, 40, 3), np.uint8)
-        return network_inputs(cv2.resize(image, size), info.stride)
+        return network_inputs(cv2.resize(image, size), info)
     channels = {"image": 3} | ({"previous": 3, "prior": 1} if info.family == "centertrack" else {})
     return {n: rng.random((1, c, *info.input_size[::-1]), np.float32) for n, c in channels.items()}
 
@@ -145,7 +149,10 @@ def _trace(
     outputs, file = [*info.heads, *(["memory"] if free else [])], io.BytesIO()
     axes = {name: {2: "rows", 3: "columns"} for name in (*example, *outputs)}
     if info.head == "pyramid":
-        axes |= {name: {2: "anchors"} for name in ("scores", "sides", "axes")}
+        axes |= {
+            name: {2: "anchors"} for name in ("scores", "sides", "axes", "joints") if name in axes
+        }
+    frames = {name: {1: "height", 2: "width"} for name in ("image", PREVIOUS) if name in axes}
     with warnings.catch_warnings(), torch.no_grad():
         warnings.simplefilter("ignore")
         torch.onnx.export(
@@ -154,7 +161,7 @@ def _trace(
             file,  # type: ignore[arg-type]
             input_names=list(example),
             output_names=outputs,
-            dynamic_axes=axes | {"image": {1: "height", 2: "width"}} if free else None,
+            dynamic_axes=axes | frames if free else None,
             opset_version=_OPSET,
             do_constant_folding=fold,
             dynamo=False,
@@ -194,9 +201,7 @@ def _calibration(network: nn.Module, info: ModelInfo, job: Export) -> Iterator[d
     run = session_of(network)
     for _ in range(_CALIBRATION_CROPS):
         crop = mosaics.draw(rng)
-        sample, inputs = (
-            make_sample(rng, crop, info.stride),
-            network_inputs(crop.image, info.stride),
-        )
+        sample = make_sample(rng, crop, info.stride)
+        inputs = network_inputs(crop.image, info, previous=sample["previous"][..., ::-1].copy())
         memory = run(inputs | {"image": sample["previous"][None]})["memory"]
         yield inputs | {"previous_memory": memory, "prior": sample["prior"][None]}

@@ -18,6 +18,8 @@ _LIMIT = 64
 _KEPT_IN_FLOAT = [
     "/network/(ensemble_member/)?(heat|shape|recall|motion)_head/[^/]*/Conv",
     r"/network/(ensemble_member/)?heads\.[0-9]/[^/]*/Conv",
+    "/network/joint_head/(heat|regressions[^/]*)/Conv",
+    "/network/(ensemble_member/)?stem_inputs/",
     "/network/(ensemble_member/)?[A-Z][^/]*$",
 ]
 """The last layers and what follows them set the boxes' precision, and take little time."""

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from line_tracker_ros.model_info import PREVIOUS
 from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.training.feature_cache import LEVELS
 
@@ -25,10 +26,17 @@ def weighted_total(losses: dict[str, Tensor], weights: dict[str, float]) -> dict
     return losses | {"total": torch.stack([weights[n] * v for n, v in losses.items()]).sum()}
 
 
+def stem_inputs(network: LineNet, batch: dict[str, Tensor]) -> tuple[Tensor, Tensor, Tensor | None]:
+    """Return a batch's images, priors and, if the network takes them, previous frames."""
+    takes_previous = PREVIOUS in network.architecture.stem_inputs
+    previous = batch["previous"].permute(0, 3, 1, 2).float() if takes_previous else None
+    return batch["image"].permute(0, 3, 1, 2).float(), batch["prior"], previous
+
+
 def backbone_levels(network: LineNet, batch: dict[str, Tensor]) -> list[Tensor]:
     """Return the backbone's features at strides 8 to 32, from the batch if it holds them."""
     if "image" in batch:
-        return network.levels(batch["image"].permute(0, 3, 1, 2).float())[1:]
+        return network.levels(*stem_inputs(network, batch))[1:]
     return [batch[name] for name in LEVELS]
 
 
@@ -90,5 +98,5 @@ def motion_losses(network: LineNet, memory: Tensor, batch: dict[str, Tensor]) ->
     """
     first = {name: value[: len(memory)] for name, value in batch.items()}
     with torch.no_grad():
-        before = network.encode(first["previous"].permute(0, 3, 1, 2).float())
+        before = network.encode(first["previous"].permute(0, 3, 1, 2).float(), first["prior"])
     return {"displacement": displacement_loss(network, memory, network.memory_head(before), first)}

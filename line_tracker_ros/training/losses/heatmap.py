@@ -12,6 +12,7 @@ from line_tracker_ros.training.losses.common import (
     focal_loss,
     giou_loss,
     motion_losses,
+    stem_inputs,
     top_losses,
     weighted_l1,
     weighted_total,
@@ -56,12 +57,9 @@ def _false_peaks(logits: Tensor, heat: Tensor) -> Tensor:
 
 
 def heatmap_losses(network: HeatmapLineNet, batch: dict[str, Tensor], pairs: int) -> Step:
-    """Return a step's losses. Only the first `pairs` samples train the displacements.
-
-    The backbone learns from detection alone, so it cannot come to depend on the prior.
-    """
+    """Return a step's losses. Only the first `pairs` samples train the displacements."""
     if "image" in batch:
-        features = network.encode(batch["image"].permute(0, 3, 1, 2).float())
+        features = network.encode(*stem_inputs(network, batch))
     else:
         features = network.neck(backbone_levels(network, batch))[0]
     logits, heat, labelled = network.heat_head(features).float(), batch["heat"], batch["labelled"]

@@ -21,6 +21,7 @@ from line_tracker_ros.training.losses.common import (
     top_losses,
     weighted_total,
 )
+from line_tracker_ros.training.losses.joints import joint_losses
 
 _WEIGHTS = {
     "score": 1.0,
@@ -30,6 +31,10 @@ _WEIGHTS = {
     "top": 0.15,
     "top_offset": 0.1,
     "displacement": 0.3,
+    "joint_places": 1.5,
+    "joint_in_view": 1.0,
+    "joint_heat": 2.5,
+    "joint_similarity": 2.3,
 }
 _GUESSED_SIDE_WEIGHT = 0.4
 """For a side that lies outside the tile. It is learned so that a box covers the whole body."""
@@ -47,7 +52,7 @@ def _anchor_losses(raw: Predictions, batch: dict[str, Tensor]) -> dict[str, Tens
     rows, columns = labelled.shape[2:]
     anchors = logits.new_tensor(anchors_of(columns * STRIDES[0], rows * STRIDES[0]))
     points, strides = anchors[:, [0, 1, 0, 1]], anchors[:, 2:] * anchors.new_tensor([-1, -1, 1, 1])
-    count = max(1, int((batch["people_box_weight"] > 0).sum(1).max()))
+    count = max(1, int((batch["people_box"] != 0).any(2).sum(1).max()))
     whole, visible, open_sides = (
         batch[f"people_{name}"][:, :count] for name in ("box", "visible", "open_sides")
     )
@@ -60,7 +65,8 @@ def _anchor_losses(raw: Predictions, batch: dict[str, Tensor]) -> dict[str, Tens
     total = quality.sum().clamp(min=1)
     levels = [F.avg_pool2d(labelled, stride // STRIDES[0]).flatten(1) > 0.5 for stride in STRIDES]
     counted = torch.cat(levels, 1) | (quality > 0)
-    score = F.binary_cross_entropy_with_logits(logits, quality, counted.float(), reduction="sum")
+    wanted = quality * batch["people_score"].gather(1, assignment.people)
+    score = F.binary_cross_entropy_with_logits(logits, wanted, counted.float(), reduction="sum")
 
     image, anchor = quality.nonzero().unbind(1)
     person = image, assignment.people[image, anchor]
@@ -75,7 +81,8 @@ def _anchor_losses(raw: Predictions, batch: dict[str, Tensor]) -> dict[str, Tens
     axis = F.smooth_l1_loss(
         raw.axes[image, :, anchor], batch["people_axis"][person], reduction="none", beta=0.2
     )
-    return {
+    joints = joint_losses(*raw.joints, anchors, assignment, batch) if raw.joints else {}
+    return joints | {
         "score": score / total,
         "box_giou": (overlap * box_weight).sum(),
         "box_bins": ((bins * known).mean(1) * box_weight).sum(),
@@ -99,8 +106,9 @@ def _score_map(raw: Predictions) -> Tensor:
 
 def pyramid_losses(network: PyramidLineNet, batch: dict[str, Tensor], pairs: int) -> Step:
     """Return a step's losses. Only the first `pairs` samples train the displacements."""
-    pyramid = network.neck(backbone_levels(network, batch))
-    raw = network.predict(pyramid)
+    levels = backbone_levels(network, batch)
+    pyramid = network.neck(levels)
+    raw = network.predict(levels, pyramid)
     with torch.autocast(raw.axes.device.type, enabled=False):
         losses = _anchor_losses(raw, batch) | top_losses(raw.top_logits, raw.top_offsets, batch)
     if pairs:

@@ -71,7 +71,7 @@ class GrnetTrainer(PartTrainer[Grnet]):
 
     def _maps(self, image: Image, *names: str) -> list[FeatureMap]:
         stride = self._model.info.stride
-        heads = self._runner.run(network_inputs(image, stride))
+        heads = self._runner.run(network_inputs(image, self._model.info))
         if "center" in names and "center" not in heads:
             heads = heads | {
                 "center": score_map(heads["scores"][0, 0], image.shape[:2])[None, None]

@@ -14,7 +14,8 @@ from tqdm import tqdm
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.io.files import write_atomically
 from line_tracker_ros.tracking.learned_part import LearnedPart
-from line_tracker_ros.training.data.labels import Photo, read_labels
+from line_tracker_ros.training.data.labels import read_labels
+from line_tracker_ros.training.data.photo import Photo
 from line_tracker_ros.training.recipe import Recipe
 
 _log = logging.getLogger(__name__)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from line_tracker_ros.training.data import mosaic, pasting, tiles
-from line_tracker_ros.training.data.labels import Photo
 from line_tracker_ros.training.data.mosaic import MosaicSampler
+from line_tracker_ros.training.data.photo import Photo
 from line_tracker_ros.training.data.targets import top_of
 
 NOBODY = np.zeros((0, 4))
@@ -91,6 +91,6 @@ def test_false_alarms_are_drawn_again_until_they_stop(photos):
     assert len(places) > 5
     assert np.abs(np.array(places) - (330, 60)).max() < 14
     before = mined.table[:, 0].sum()
-    for crop in (sampler.draw(rng) for _ in range(150)):
+    for crop in (sampler.draw(rng) for _ in range(250)):
         mined.update(crop, np.zeros((32, 32)))
     assert mined.table[:, 0].sum() < 0.5 * before

@@ -9,8 +9,8 @@ import pytest
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.training.data import pasting
 from line_tracker_ros.training.data.cutouts import cut_outline
-from line_tracker_ros.training.data.labels import Photo
 from line_tracker_ros.training.data.outlines import read_outlines
+from line_tracker_ros.training.data.photo import Photo
 from line_tracker_ros.training.data.targets import top_of
 
 NOBODY = np.zeros((0, 4))

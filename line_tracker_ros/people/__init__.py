@@ -1,0 +1,1 @@
+"""What is known of each tracked person, beyond their box."""

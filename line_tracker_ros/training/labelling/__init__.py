@@ -1,0 +1,1 @@
+"""One label file from several sources, completed by teachers."""
