@@ -120,8 +120,7 @@ def people_in(image, **values):
     "values", [{}, {"thorough": True}, {"closer_look": False, "input_scale": 2.5}], ids=str
 )
 def test_the_shipped_model_gives_walkers_a_skeleton_from_head_to_foot(values):
-    found = people_in(street(0), **values)
-    assert len(found) >= 2
+    found = people_in(street(0), **values).take(np.arange(2))
     shares = (found.keypoints[..., :2] - found.boxes[:, None, :2]) / found.boxes[:, None, 2:]
     parts = (skeleton.HEAD, skeleton.SHOULDERS, skeleton.HIPS, skeleton.KNEES, skeleton.ANKLES)
     heights = np.array([shares[:, part, 1].mean(axis=1) for part in parts]).T

@@ -14,7 +14,7 @@ from line_tracker_ros.detection import create_detector
 from line_tracker_ros.detection.models import SHIPPED, find_model
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.evaluation.self_check import TOLERANCES, relative_error
-from line_tracker_ros.model_info import FORMAT_VERSION
+from line_tracker_ros.model_info import FORMAT_VERSION, JOINT_HEADS
 from line_tracker_ros.networks.loading import load_network
 from line_tracker_ros.networks.published import CenterNet, load_published
 from line_tracker_ros.networks.weights import load_weights, save_weights
@@ -34,7 +34,9 @@ def outputs(backend, precision, **values):
     )
     chosen.detect(street(0))
     chosen.detect(street(3), np.array([[240.0, 140, 30, 85]]))
-    return chosen.runners[-1].last_outputs
+    # The pass for the maps has every head but the joints.
+    joints = {name: chosen.runner.last_outputs[name] for name in JOINT_HEADS}
+    return chosen.runners[-1].last_outputs | joints
 
 
 @pytest.fixture(scope="module")

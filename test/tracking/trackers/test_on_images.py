@@ -144,7 +144,11 @@ def test_a_false_track_dies_though_it_is_fed_back():
 def test_a_detector_computes_only_the_heads_that_are_read():
     lean, full = create_detector(cues=()), create_detector()
     assert lean.detect(street(0)).boxes == pytest.approx(full.detect(street(0)).boxes)
-    assert set(lean.runner.last_outputs) == {"scores", "sides", "axes", "top", "top_offset"}
+    boxes = {"scores", "sides", "axes", "top", "top_offset"}
+    assert set(lean.runner.last_outputs) == boxes | {"joints", "joint_heat"}
+    plain = create_detector(Settings().with_values({"detector.joints": False}), ())
+    plain.detect(street(0))
+    assert set(plain.runner.last_outputs) == boxes
 
 
 def test_a_tracker_says_at_the_start_what_it_lacks(refused, tmp_path, blob_model):
