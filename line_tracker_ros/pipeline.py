@@ -32,6 +32,7 @@ from line_tracker_ros.tracking import Detections, Tracker, Tracks, create_tracke
 from line_tracker_ros.tracking.cues import Cue, lack
 from line_tracker_ros.tracking.places import Locate, Place
 from line_tracker_ros.tracking.public_detections import near_public
+from line_tracker_ros.tracking.skeleton import JOINTS
 from line_tracker_ros.view import View
 
 __all__ = ["Pipeline"]
@@ -211,6 +212,9 @@ class Pipeline:
 
     def track(self, frame: Frame, detections: Detections) -> Result:
         """The second half of `run`."""
+        joints, shape = detections.keypoints, (len(detections), JOINTS, 3)
+        if joints is not None and joints.shape != shape:
+            raise FrameError(f"the keypoints must have the shape {shape}, not {joints.shape}")
         if not self._view.is_oriented(frame):
             self._orient(frame)
         rejected = self.tracker.rejected

@@ -13,13 +13,15 @@ from line_tracker_ros.arrays import Array, Floats, Ints, Mask
 from line_tracker_ros.errors import FrameError
 from line_tracker_ros.tracking.cues import MAPS, Cue
 from line_tracker_ros.tracking.feature_maps import FeatureMap
-from line_tracker_ros.tracking.geometry import calculated_tops, centers_of
+from line_tracker_ros.tracking.geometry import calculated_tops, centers_of, distances
 from line_tracker_ros.tracking.skeleton import head_axes
 from line_tracker_ros.tracking.table import Table
 
 MAX_DETECTIONS = 10_000
 DEFAULT_LABEL = "person"
 _MAX_PIXEL = 1e6
+_HEAD_NOISE = 0.08
+"""Body lengths by which the joints may misplace a top. From twice this gap on, they alone count."""
 _LEAST_BOX = np.array([-_MAX_PIXEL, -_MAX_PIXEL, 1e-3, 1e-3])
 _FOUR_TRUES = 0x01010101
 """Comparing a row's four bytes at once is much faster than `all` along so short an axis."""
@@ -108,9 +110,16 @@ class Detections(Table):
         return axes
 
     def with_keypoints(self, keypoints: Floats) -> "Detections":
-        """Return the same with joints. A top follows the head wherever they show its direction."""
+        """Return the same with joints. A top follows the head wherever they show its direction.
+
+        A detected top is steadier than the joints, so it stays where the two nearly agree.
+        """
         tops = centers_of(self.boxes) + head_axes(self.boxes, keypoints) * self.boxes[:, 2:] / 2
-        tops = tops if self.tops is None else np.where(np.isnan(tops), self.tops, tops)
+        if self.tops is not None:
+            noise = _HEAD_NOISE * self.boxes[:, 2:].max(axis=1)
+            share = np.clip(distances(tops, self.tops) / noise - 1, 0, 1)[:, None]
+            blended = self.tops + np.nan_to_num(share * (tops - self.tops))
+            tops = np.where(np.isnan(self.tops), tops, blended)
         return self.replace(keypoints=keypoints, tops=tops)
 
     def scaled(self, scale: Floats) -> "Detections":

@@ -50,6 +50,10 @@ def with_embeddings(network: LineNet) -> LineNet:
 
 def first_network(recipe: Recipe, sample_images: Callable[[], Tensor]) -> tuple[LineNet, int]:
     """Return the network, and how many crops it has already learned from."""
+    if recipe.joints_only and (recipe.identities or recipe.stem_inputs is not None):
+        raise UserError(
+            "the preset joints trains nothing else; leave out --identities and --stem-inputs"
+        )
     if recipe.head == "pyramid" and recipe.scratch and not recipe.init:
         network, crops = build_linenet(PYRAMID), 0
     else:

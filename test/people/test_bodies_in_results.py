@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from skeletons import LEFT_WRIST, standing
 
+from line_tracker_ros.errors import FrameError
 from line_tracker_ros.frames import Frame
 from line_tracker_ros.io.outputs.text import to_record
 from line_tracker_ros.pipeline import Pipeline
@@ -62,6 +63,11 @@ def test_joints_are_in_the_pixels_of_an_image_that_is_not_upright(rotation):
     result = run(Pipeline(settings, load_model=False), 0)
     assert result.rotation == rotation
     assert result.bodies.keypoints == pytest.approx(np.array([*map(standing, result.tracks.boxes)]))
+
+
+def test_keypoints_of_another_skeleton_are_refused():
+    with pytest.raises(FrameError, match=r"shape \(2, 17, 3\), not \(2, 18, 3\)"):
+        run(Pipeline(load_model=False), 0, np.zeros((2, 18, 3)))
 
 
 def test_plain_boxes_have_no_joints_in_any_output():

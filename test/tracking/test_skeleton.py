@@ -37,6 +37,14 @@ def test_joints_that_show_no_direction_leave_the_top_as_it_was():
     assert np.isnan(Detections(boxes, np.ones(3)).with_keypoints(joints).tops).all()
 
 
+@pytest.mark.parametrize(
+    ("detected", "expected"), [((134, 50), (134, 50)), ((130, 230), (130, 50))]
+)
+def test_joints_replace_a_detected_top_only_if_it_is_far_from_the_head(detected, expected):
+    found = Detections(BOX[None], np.ones(1), tops=np.array([detected], float))
+    assert found.with_keypoints(standing(BOX)[None]).tops[0] == pytest.approx(expected)
+
+
 def test_the_similarity_is_cocos():
     truth = standing(BOX)[:, :2]
     truth[1:] = np.nan

@@ -59,6 +59,7 @@ def test_the_joints_preset_changes_no_box_and_keeps_the_models_grnet(cli, labels
 def test_joints_need_labels_and_pyramid_heads(refused, labels, tmp_path):
     walk, words = write_sequence(tmp_path / "walk", 2, images=True), ["--preset", "joints", *TINY]
     assert "no person with COCO's 17" in refused("train", walk, *words, "--out", tmp_path)
+    assert "nothing else" in refused("train", labels, *words, "--identities", "--out", tmp_path)
     words += ["--init", "linenet-heatmap", "--out", tmp_path]
     assert "pyramid heads" in refused("train", labels, *words)
 
