@@ -30,6 +30,8 @@ _LSP_MARGIN = 0.07
 _LSP_MIN_JOINTS = 8
 _LSP_WEIGHT, _LSP_BOX_WEIGHT = 0.35, 0.4
 """Every person in it is large and whole, so at full weight sport would fill most of the crops."""
+_MAT_ERRORS = (LookupError, MatReadError, NotImplementedError, OSError, TypeError, ValueError)
+"""What SciPy raises for a file that is cut short, is of MATLAB 7.3, or is something else."""
 _THUMBNAIL, _MIN_DIFFERENCE = (16, 12), 0.55
 """A near-copy's thumbnail differs from an earlier one by less than this, in standard deviations."""
 
@@ -131,7 +133,7 @@ def _read_lsp(table: Path, files: list[Path], first: int | None) -> list[Photo]:
     """Each photo has the joints of one person, whose box is estimated from them."""
     try:
         marks = np.asarray(loadmat(str(table))["joints"], float)
-    except (KeyError, OSError, ValueError, MatReadError) as error:
+    except _MAT_ERRORS as error:
         raise UserError(f"{table} is not in LSP's format: {first_line(error)}") from None
     if marks.shape != (14, 3, len(files)):
         raise UserError(f"{table} has the shape {marks.shape}, not (14, 3, {len(files)})")
