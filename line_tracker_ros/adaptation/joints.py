@@ -13,6 +13,7 @@ from line_tracker_ros.detection.windows import Target, draw, pack, regions_aroun
 from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.networks.loading import DeployedLineNet, describe
 from line_tracker_ros.tracking.geometry import iou_matrix
+from line_tracker_ros.tracking.skeleton import IN_VIEW
 from line_tracker_ros.training.data.photo import Photo
 
 _CANVAS, _BODY = (192, 192), 140.0
@@ -49,8 +50,8 @@ def with_joints(photos: Sequence[Photo], network: LineNet) -> list[Photo]:
             _, _, scores, found = likely_anchors(heads)
             if (scores[iou_matrix(shown, found)[0] > _MIN_IOU] > _MIN_SCORE).any():
                 places, seen = np.hsplit(decode_joints(heads, shown)[0], [2])
-                places = np.where(seen > 0.5, (places - shift) / scale, np.nan)
-                joints[row] = np.hstack([places, seen > 0.5, np.abs(2 * seen - 1)])
+                places = np.where(seen > IN_VIEW, (places - shift) / scale, np.nan)
+                joints[row] = np.hstack([places, seen > IN_VIEW, np.abs(2 * seen - 1)])
         return replace(photo, joints=joints)
 
     return [posed(photo) for photo in photos]

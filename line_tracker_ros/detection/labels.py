@@ -6,9 +6,9 @@ from difflib import get_close_matches
 import numpy as np
 
 from line_tracker_ros.errors import UserError
-from line_tracker_ros.tracking.data import DEFAULT_LABEL, Detections
+from line_tracker_ros.tracking.data import DEFAULT_LABEL, PEOPLE, Detections
 
-_PEOPLE = frozenset({DEFAULT_LABEL, "pedestrian"})
+_PEOPLE = frozenset(PEOPLE)
 _FIRST_CLASS = "0"
 """The class of people in YOLO's and most other detectors' numbering of COCO."""
 _MAX_REMEMBERED = 1000

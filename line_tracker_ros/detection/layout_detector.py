@@ -14,12 +14,11 @@ from line_tracker_ros.detection.peaks import suppress_overlaps
 from line_tracker_ros.detection.turned_look import TurnedLook
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.cues import Cue
-from line_tracker_ros.tracking.data import DEFAULT_LABEL, Detections
+from line_tracker_ros.tracking.data import DEFAULT_LABEL, PEOPLE, Detections
 from line_tracker_ros.tracking.skeleton import JOINTS, unknown_keypoints
 
 _GREY = 114
 _MIN_STRIDE = 32
-_PEOPLE = (DEFAULT_LABEL, "pedestrian")
 
 
 class LayoutDetector(Detector):
@@ -76,7 +75,7 @@ class LayoutDetector(Detector):
     def _detect(self, image: Image, key_boxes: Floats) -> Detections:
         found, labels = self._find(image), self.model.info.labels
         # A key track does not say its class, and most other things are wide anyway.
-        only_people = all(labels[i].lower() in _PEOPLE for i in self._wanted_classes())
+        only_people = all(labels[i].lower() in PEOPLE for i in self._wanted_classes())
         if self.settings.closer_look and only_people:
             return self._turned_look.complete(found, image, key_boxes, self._find)
         return found

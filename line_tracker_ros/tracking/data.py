@@ -19,6 +19,8 @@ from line_tracker_ros.tracking.table import Table
 
 MAX_DETECTIONS = 10_000
 DEFAULT_LABEL = "person"
+PEOPLE = (DEFAULT_LABEL, "pedestrian")
+"""The names that detectors and label files give a person."""
 _MAX_PIXEL = 1e6
 _HEAD_NOISE = 0.08
 """Body lengths by which the joints may misplace a top. From twice this gap on, they alone count."""

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from line_tracker_ros.arrays import Floats
+from line_tracker_ros.tracking.data import PEOPLE
 from line_tracker_ros.tracking.geometry import corners_of
 from line_tracker_ros.tracking.skeleton import JOINTS, NAMES
 from line_tracker_ros.training.data.photo import Photo, Thing, unlabelled_joints
 
-PEOPLE = ("person", "pedestrian")
 _UNPLACED, _HIDDEN, _SEEN = 0, 1, 2
 """The third number of a keypoint."""
 _MAX_PHOTO_WEIGHT = 1000.0

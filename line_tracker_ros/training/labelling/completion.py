@@ -8,9 +8,8 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats, Ints
 from line_tracker_ros.tracking import skeleton
-from line_tracker_ros.tracking.data import Detections
+from line_tracker_ros.tracking.data import PEOPLE, Detections
 from line_tracker_ros.tracking.geometry import corners_of, iou_matrix, overlap_matrix
-from line_tracker_ros.training.data.coco import PEOPLE
 from line_tracker_ros.training.data.photo import SCREENS, Photo, Thing, unlabelled_joints
 from line_tracker_ros.training.labelling.sources import Source
 from line_tracker_ros.training.labelling.teachers import BoxTeacher, JointTeacher
@@ -67,6 +66,12 @@ def _covered(boxes: Floats, others: Floats) -> Floats:
     """Return (boxes, others): the share of each corner box that each other one covers."""
     areas = np.maximum((boxes[:, 2:] - boxes[:, :2]).prod(axis=1, keepdims=True), 1e-9)
     shares: Floats = overlap_matrix(boxes, others) / areas
+    return shares
+
+
+def _shared(people: Floats) -> Floats:
+    """Return the share of each corner box that the others cover, summed over them."""
+    shares: Floats = _covered(people, people).sum(axis=1) - 1
     return shares
 
 
@@ -127,7 +132,7 @@ def _without_pictures(photo: Photo) -> Photo:
 
 
 def _with_joints(photo: Photo, rows: Ints, find: Callable[[Floats, int], Floats]) -> Photo:
-    joints, shared = photo.joints.copy(), _covered(photo.people, photo.people).sum(axis=1) - 1
+    joints, shared = photo.joints.copy(), _shared(photo.people)
     for row in rows:
         box, own = photo.people[row], joints[row]
         missing, size = own[:, 3] == 0, box[2:] - box[:2]
@@ -152,7 +157,7 @@ def _with_soft_scores(photo: Photo, rows: Ints, found: Detections) -> Photo:
     fits = iou_matrix(photo.people, corners_of(found.boxes)) > _SAME_PERSON_IOU
     soft = np.interp((fits * found.scores).max(axis=1, initial=0), _AGREEMENTS, _SOFT_SCORES)
     # Someone behind another person is hard for the teacher too, and is worth learning.
-    alone = _covered(photo.people, photo.people).sum(axis=1) - 1 <= _MAX_SHARED
+    alone = _shared(photo.people) <= _MAX_SHARED
     faint = (
         alone
         & (photo.joints[..., 2].sum(axis=1) < _MIN_JOINTS)

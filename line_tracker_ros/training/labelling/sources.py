@@ -15,8 +15,8 @@ from line_tracker_ros.arrays import Floats
 from line_tracker_ros.errors import UserError, first_line
 from line_tracker_ros.io.files import find_child
 from line_tracker_ros.io.sources.folder import list_pictures
+from line_tracker_ros.tracking.data import PEOPLE
 from line_tracker_ros.tracking.geometry import iou_matrix
-from line_tracker_ros.training.data.coco import PEOPLE
 from line_tracker_ros.training.data.labels import parsed, read_labels, without_bad_boxes
 from line_tracker_ros.training.data.photo import Photo, Thing, unlabelled_joints
 

@@ -18,10 +18,9 @@ from line_tracker_ros.detection.base import letterbox
 from line_tracker_ros.errors import UserError, first_line
 from line_tracker_ros.io.files import write_atomically
 from line_tracker_ros.settings import Settings
-from line_tracker_ros.tracking.data import Detections
+from line_tracker_ros.tracking.data import PEOPLE, Detections
 from line_tracker_ros.tracking.geometry import boxes_between, corners_of
 from line_tracker_ros.tracking.skeleton import JOINTS
-from line_tracker_ros.training.data.coco import PEOPLE
 
 FORMAT_VERSION = 1
 _MIN_SCORE, _MIN_OBJECT_SCORE = 0.1, 0.35
