@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 from line_tracker_ros.arrays import Floats, Image
 from line_tracker_ros.people.bodies import Bodies
+from line_tracker_ros.people.events import Event
+from line_tracker_ros.people.target import TargetState
 from line_tracker_ros.spatial.camera import Camera
 from line_tracker_ros.spatial.locator import Located
 from line_tracker_ros.tracking.data import Detections, Tracks
 from line_tracker_ros.tracking.skeleton import unknown_keypoints
 
-__all__ = ["Bodies", "Frame", "Result"]
+__all__ = ["Bodies", "Event", "Frame", "Result", "TargetState"]
 
 NOMINAL_SIZE = (1920, 1080)
 """The width and height that drawings and markers assume when a frame's size is unknown."""
@@ -107,6 +109,10 @@ class Result:
     """(4, 4): the pose of that upright image's optical frame in the frame `pose_frame_id`."""
     bodies: Bodies = field(default_factory=lambda: Bodies(unknown_keypoints(0)))
     """The tracks' joints, row by row."""
+    events: list[Event] = field(default_factory=list)
+    """What changed in this frame, each with its reason."""
+    target: TargetState = field(default_factory=TargetState)
+    """Who is chosen, and their row."""
 
     def __post_init__(self) -> None:
         if len(self.bodies) != len(self.tracks):

@@ -20,23 +20,29 @@ from line_tracker_ros.frames import Frame, Result
 from line_tracker_ros.io.images.encodings import as_bgr
 from line_tracker_ros.io.images.tone_mapping import ToneMapper
 from line_tracker_ros.logs import FaultLog
-from line_tracker_ros.people.bodies import JointFilter
+from line_tracker_ros.people.bodies import Bodies, steady_joints
+from line_tracker_ros.people.events import RESET
+from line_tracker_ros.people.table import People
+from line_tracker_ros.people.target import Target
 from line_tracker_ros.settings import SPECS, Settings
 from line_tracker_ros.spatial.camera import Camera
 from line_tracker_ros.spatial.flow import Flow
-from line_tracker_ros.spatial.image_motion import ImageMotion
+from line_tracker_ros.spatial.camera_motion import CameraMotion
 from line_tracker_ros.spatial.locator import Located, Locator
 from line_tracker_ros.spatial.places import places_of
 from line_tracker_ros.spatial.shapes import with_shapes
 from line_tracker_ros.tracking import Detections, Tracker, Tracks, create_tracker
+from line_tracker_ros.spatial.upright import QuarterTurn
+from line_tracker_ros.tracking.base import REWOUND
 from line_tracker_ros.tracking.cues import Cue, lack
-from line_tracker_ros.tracking.places import Locate, Place
+from line_tracker_ros.tracking.association import Locate, Place
 from line_tracker_ros.tracking.public_detections import near_public
 from line_tracker_ros.tracking.skeleton import JOINTS
 from line_tracker_ros.view import View
 
 __all__ = ["Pipeline"]
 
+_log = logging.getLogger(__name__)
 PUBLIC_NEEDS = "tracking with public detections needs both images and given detections"
 
 
@@ -74,11 +80,11 @@ class Pipeline:
         self._tone = ToneMapper()
         self._blas = ThreadpoolController().select(user_api="blas").lib_controllers
         self._locator = Locator()
-        self._joints = JointFilter()
-        self._image_motion = ImageMotion()
-        self._last_pose: Floats | None = None
+        self._camera_motion = CameraMotion()
+        self.target = Target()
+        """The person to follow; `target.choose(track_id)` chooses them between frames."""
         self._view, self._labels = View(), LabelFilter()
-        self._fault_log = FaultLog(logging.getLogger(__name__))
+        self._fault_log = FaultLog(_log)
 
     def check(self, tracker: Tracker) -> None:
         """Raise, naming what would work, unless this pipeline's detections suit the tracker."""
@@ -133,7 +139,7 @@ class Pipeline:
         if settings.spatial.fixed_frame != self._settings.spatial.fixed_frame:
             self._locator.reset()
             self.tracker.forget_places()
-            self._last_pose = None
+            self._camera_motion.reset()
         self._settings = self.tracker.settings = settings
         if self.detector:
             self.detector.settings = settings.detector
@@ -150,16 +156,17 @@ class Pipeline:
             if self.detector:
                 self.detector.check_labels(labels)
 
-    def reset(self) -> None:
-        """Forget every track. IDs go on counting."""
-        self.tracker.reset()
+    def reset(self, cause: str = "the tracks were reset") -> None:
+        """Forget every track. IDs go on counting. `cause` is logged, and is the events' reason."""
+        self.tracker.reset(cause)
         self._locator.reset()
-        self._joints.reset()
-        self._image_motion.reset()
+        self._forget_images()
+
+    def _forget_images(self) -> None:
+        self._camera_motion.reset()
         self._flow.reset()
         self._crop_encoder.reset()
         self._view_change.reset()
-        self._last_pose = None
         if self.detector:
             self.detector.reset()
 
@@ -190,7 +197,7 @@ class Pipeline:
         if frame.image is not None:
             frame.image = as_bgr(frame.image, self._tone)
         if self.tracker.rewinds(frame.stamp):
-            self.reset()
+            self.reset(REWOUND)
         image, given = self._orient(frame), frame.detections
         if given is not None and frame.all_classes:
             given, fault = self._labels.select(given, self._settings.detector.labels)
@@ -227,29 +234,39 @@ class Pipeline:
                 " finite place and a positive size, and a score must be from 0 to 1"
             )
         self._fault_log.report(result.faults)
+        for event in result.events:
+            if event.kind == RESET:
+                _log.info("%s", event.reason)
         return result
 
     def _orient(self, frame: Frame) -> Image | None:
-        """Return the upright image. Tracks do not outlast a change of which way is up."""
+        """Return the upright image. People outlast a change of which way is up; tracks do not."""
         before, image = self._view.rotation, self._view.orient(frame, self._settings)
-        if self._view.rotation != before:
-            self.reset()
+        if (degrees := self._view.rotation) != before and self._people.rows:
+            size = QuarterTurn(before, frame.size).size
+            warp = QuarterTurn((degrees - before) % 360, size).homography
+            self.tracker.restart(f"the image is now turned by {degrees} degrees", warp)
+        if degrees != before:
+            self._forget_images()
         return image
 
     def _track(self, frame: Frame, detections: Detections) -> Result:
         """Track an upright frame whose pose is that of an optical frame; see `View`."""
         start = time.perf_counter()
-        warp = self._camera_motion(frame, detections)
+        image = frame.image if self.tracker.uses_image_motion else None
+        warp = self._camera_motion.measure(
+            image, frame.reduction, frame.camera, frame.pose, detections
+        )
         moved = time.perf_counter()
         if frame.image is not None:
             detections = self._with_cues(frame.image, frame, detections)
         described = time.perf_counter()
         places = None if detections.reid_features is None else self._places(frame)
+        people = self._people
         tracks = self.tracker.track(detections, frame.stamp, frame.size, warp, places)
-        bodies = self._joints.update(tracks, detections, self.tracker.seconds)
+        bodies = Bodies(steady_joints(people.tracklets, tracks, detections, self.tracker.seconds))
         tracked = time.perf_counter()
         located = self._locate(frame, detections, tracks)
-        self._last_pose = frame.pose
         fixed = self._settings.spatial.fixed_frame if frame.pose is not None else ""
         timings = {
             "motion": moved - start,
@@ -258,7 +275,16 @@ class Pipeline:
             "locate": time.perf_counter() - tracked,
         }
         frame_id = fixed or frame.frame_id
-        return Result(frame, tracks, located, frame_id, detections, warp, timings, bodies=bodies)
+        result = Result(frame, tracks, located, frame_id, detections, warp, timings, bodies=bodies)
+        result.events, result.target = people.events, self.target.update(people)
+        return result
+
+    @property
+    def _people(self) -> People:
+        """A user's own tracker has no table yet, and keeps its own IDs."""
+        if not isinstance(self.tracker.people, People):
+            self.tracker.people = People(None)
+        return self.tracker.people
 
     def _with_cues(self, image: Image, frame: Frame, detections: Detections) -> Detections:
         """Add what the tracker reads from the image itself."""
@@ -290,17 +316,6 @@ class Pipeline:
             return places_of(located, tracks.boxes, camera, pose)
 
         return locate
-
-    def _camera_motion(self, frame: Frame, detections: Detections) -> Floats | None:
-        """Return how the picture moved: by the known rotation, else as the image shows."""
-        before = self._last_pose
-        if frame.camera and frame.pose is not None and before is not None:
-            self._image_motion.reset()
-            return frame.camera.rotation_warp(frame.pose[:3, :3].T @ before[:3, :3])
-        if frame.image is not None and self.tracker.uses_image_motion:
-            return self._image_motion.measure(frame.image, detections, frame.reduction)
-        self._image_motion.reset()
-        return None
 
     def _locate(self, frame: Frame, detections: Detections, tracks: Tracks) -> Located | None:
         if frame.camera is None:

@@ -9,13 +9,11 @@ from line_tracker_ros.arrays import Floats, Image, Ints
 from line_tracker_ros.detection.backends import Runner, SizeRange
 from line_tracker_ros.detection.base import resize
 from line_tracker_ros.detection.closer_look import FAST, THOROUGH, CloserLook
-from line_tracker_ros.detection.feedback import Feedback
 from line_tracker_ros.detection.input_sizes import least_stretched_size
 from line_tracker_ros.detection.linenet import LineNetDetector
 from line_tracker_ros.detection.models import Model
 from line_tracker_ros.detection.passes import NO_CONTEXT, Context, Pass, keypoints_of
-from line_tracker_ros.detection.persistence import Persistence
-from line_tracker_ros.detection.view_fusion import discounted, fuse
+from line_tracker_ros.detection.view_fusion import discounted, fuse_views
 from line_tracker_ros.detection.windows import Window, back_to_image, draw, inner_regions
 from line_tracker_ros.model_info import PREVIOUS
 from line_tracker_ros.settings import Settings
@@ -82,20 +80,13 @@ class TwoPassDetector(LineNetDetector):
         """Discard what was kept from the previous frame."""
         super().reset()
         self._closer_look = CloserLook(self._effort)
-        self._feedback, self._previous = Feedback(), _NOBODY
-        self._persistence = Persistence()
+        self._previous = _NOBODY
         if self._map_detector:
             self._map_detector.reset()
 
     def needed_scale(self, size: tuple[int, int]) -> float:
         """Return the smallest scale of an image that still gives the windows their detail."""
         return _USEFUL_SCALE * self._effort.passes[-1] * super().needed_scale(size)
-
-    def detect(self, image: Image, key_boxes: Floats | None = None) -> Detections:
-        """Return the detections. Without `key_boxes`, nobody is doubted for being new."""
-        if key_boxes is None:
-            self._persistence = Persistence()
-        return super().detect(image, key_boxes)
 
     def _detect(self, image: Image, key_boxes: Floats) -> Detections:
         size, coarse = (image.shape[1], image.shape[0]), resize(image, self.input_size(image))
@@ -104,8 +95,8 @@ class TwoPassDetector(LineNetDetector):
         regions = [_EVERYWHERE] * len(passes)
         self._open_canvases()
         candidates = found.join(self._previous) if self.settings.use_prior else found
-        expected, canvases = self._feedback.expect(key_boxes, zoom), list(self._canvas_runners)
-        windows, canvas = self._closer_look.windows(candidates, expected, size, coarse, canvases)
+        canvases = list(self._canvas_runners)
+        windows, canvas = self._closer_look.windows(candidates, key_boxes, size, coarse, canvases)
         if windows:
             inner, pixels = inner_regions(windows, size), draw(image, windows, canvas)
             for index in range(self._effort.canvas_passes):
@@ -116,8 +107,7 @@ class TwoPassDetector(LineNetDetector):
                 regions.append(inner)
         zooms = np.array([window.zoom for each in passes for window in each.windows])
         whole = len(self._effort.passes)
-        found, best_scores, sharpest = fuse(found, views, zooms, np.vstack(regions), size, whole)
-        found = self._feedback.confirm(found, best_scores)
+        found, sharpest = fuse_views(found, views, zooms, np.vstack(regions), size, whole)
         self._previous = found.take(found.scores >= _MIN_REMEMBERED)
         kept = found.scores >= self.settings.min_score
         found = found.take(kept)
@@ -126,7 +116,6 @@ class TwoPassDetector(LineNetDetector):
                 keypoints_of(passes, corners_of(found.boxes), sharpest[kept])
             )
         found = discounted(found, self._effort.passes[-1] * zoom)
-        found = self._persistence.weigh(found, zoom) if self.settings.use_prior else found
         found = found.take(found.scores >= self.settings.min_score)
         found.tops = found.tops if self.settings.use_tops else None
         if self._map_detector:

@@ -24,15 +24,15 @@ _MAX_COVERED = 0.7
 """The share of a box that a better one may cover, times that one's score."""
 
 
-def fuse(
+def fuse_views(
     found: Detections,
     views: Ints,
     zooms: Floats,
     regions: Floats,
     size: tuple[int, int],
     passes: int = 1,
-) -> tuple[Detections, Floats, Ints]:
-    """Return one detection for each person, best first; their best score; and their sharpest view.
+) -> tuple[Detections, Ints]:
+    """Return one detection for each person, best first, and their sharpest view.
 
     `views` gives each detection's row in `zooms` and in the (m, 4) corners `regions`. The first
     `passes` rows are passes over the whole image, the coarse one first, and the others are windows.
@@ -40,7 +40,7 @@ def fuse(
     nobody there counts as 0. So a closer look can confirm or refute a detection.
     """
     if not len(found):
-        return found, found.scores, views
+        return found, views
     corners = corners_of(found.boxes)
     visible = np.clip(corners, 0, (*size, *size))
     lengths = (visible[:, 2:] - visible[:, :2]).max(axis=1)
@@ -75,7 +75,7 @@ def fuse(
     order = (-scores).argsort(kind="stable")
     # Joints gain from zoom, but not in a view that hardly found the person.
     sharpest = (seen * np.sqrt(zooms)).argmax(axis=1)
-    return fused.take(order), seen.max(axis=1)[order], sharpest[order]
+    return fused.take(order), sharpest[order]
 
 
 def discounted(found: Detections, zoom: float) -> Detections:

@@ -64,7 +64,7 @@ _SPACES: dict[str, Mapping[str, tuple[float, float]]] = {
 }
 _FIRST_STEP = 0.15
 """CMA-ES's first standard deviation, in the logarithm of each constant."""
-_APPEARANCE_CONSTANTS = ("fitted.gallery.", "fitted.returns.", "fitted.match.appearance_cost")
+_APPEARANCE_CONSTANTS = ("fitted.identity.", "fitted.match.appearance_cost")
 
 Footage = Mapping[Truth, list[RecordedFrame]]
 
@@ -139,6 +139,7 @@ class ConstantsTuner(Tuner):
             for name, value in start.values().items()
             if name.startswith("fitted.")
             and value
+            and not SPECS[name].retired
             and (appearance or not name.startswith(_APPEARANCE_CONSTANTS))
         }
         self._search = CMA(np.zeros(len(self._origin)), _FIRST_STEP, seed=seed)

@@ -8,7 +8,6 @@ from line_tracker_ros import cdr
 from line_tracker_ros.arrays import Array
 from line_tracker_ros.frames import Result
 from line_tracker_ros.navigation.sight import all_located, blind_cause
-from line_tracker_ros.navigation.target import TargetState
 
 _FLOAT32, _POINT_SIZE = 7, 12
 _FIELDS = [
@@ -44,9 +43,9 @@ def pose_array(result: Result) -> bytes | None:
     return _start(result, f"I {poses.size}d", len(poses), *poses.ravel().tolist()).finish()
 
 
-def target_pose(result: Result, target: TargetState) -> bytes | None:
+def target_pose(result: Result) -> bytes | None:
     """Return a serialised geometry_msgs/PoseStamped if the target is detected in this frame."""
-    row, located = target.row, result.located
+    row, located = result.target.row, result.located
     if row is None or located is None or result.tracks.unseen[row] or blind_cause(result):
         return None
     pose = *located.positions[row].tolist(), *located.orientations[row].tolist()

@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from line_tracker_ros.arrays import Floats
+from line_tracker_ros.errors import UserError
 from line_tracker_ros.frames import Result
 from line_tracker_ros.spatial.located import Located
+from line_tracker_ros.tracking.data import PEOPLE
 
 _BLINDING_FAULTS = ("camera_info", "detections")
 """A calibration that may be another camera's, and detections that were left out."""
@@ -26,6 +28,21 @@ def blind_cause(result: Result) -> str:
         if name in result.faults:
             return result.faults[name]
     return "" if all_located(result.located) else "someone in view has no position"
+
+
+def nearest_person(result: Result | None) -> int:
+    """Return the ID of the detected person nearest to the camera, or raise with the cause."""
+    if result is None:
+        raise UserError("no frame has been tracked since the start or the last reset")
+    if (cause := blind_cause(result)) or result.located is None:
+        raise UserError(cause)
+    tracks, up = result.tracks, np.array(result.located.up)
+    people = [str(label).lower() in (*PEOPLE, "0") for label in tracks.labels]
+    rows = np.flatnonzero((tracks.unseen == 0) & np.array(people, bool))
+    if not len(rows):
+        raise UserError("nobody is in view")
+    rays = result.located.positions[rows] - camera_pose(result)[:3, 3]
+    return int(tracks.ids[rows[np.linalg.norm(np.cross(rays, up), axis=1).argmin()]])
 
 
 def forward_axes(located: Located) -> Floats:

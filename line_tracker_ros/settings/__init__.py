@@ -1,5 +1,7 @@
 """Every setting, declared once."""
 
+import functools
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from operator import attrgetter
@@ -112,13 +114,20 @@ class Settings:
         """Return a copy with `values`, which go by dotted names such as `cascade.max_lost`."""
         settings = self
         for name, value in values.items():
-            checked = find_spec(SPECS, name).check(name, value)
+            checked = (spec := find_spec(SPECS, name)).check(name, value)
+            if spec.retired and checked != spec.default:
+                _warn_retired(name)
             settings = replaced(settings, OLD_SETTINGS.get(name, name), checked)
         return settings
 
     def values(self) -> dict[str, Value]:
         """Return every setting by its dotted name."""
         return BySettingName((name, attrgetter(name)(self)) for name in SPECS)
+
+
+@functools.cache
+def _warn_retired(name: str) -> None:
+    logging.getLogger(__name__).warning("%s no longer has any effect; remove it", name)
 
 
 SPECS = BySettingName(specs_of(Settings()))

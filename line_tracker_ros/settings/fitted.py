@@ -7,6 +7,7 @@ Costs are on the scale of `cascade.max_cost`. Log odds are natural logarithms.
 
 from dataclasses import dataclass, field
 
+from line_tracker_ros.settings.retired import GalleryConstants, ReturnConstants
 from line_tracker_ros.settings.schema import setting
 
 _WEIGHT = (0.0, 20.0)
@@ -16,6 +17,8 @@ _BOX_NOISE = (0.001, 1.0), "heights"
 _POSITION_NOISE = (0.0, 2.0), "heights/√s"
 _VELOCITY_NOISE = (0.0, 2.0), "heights/s/√s"
 _SPEED = (0.0, 5.0), "heights/s"
+_ODDS = (0.0, 50.0), "log odds"
+_RATE = (0.0, 1000.0), "log odds/s"
 
 
 def _constant(value: float, meaning: str, limits: tuple[float, float], unit: str = "") -> float:
@@ -51,6 +54,9 @@ class MatchConstants:
     axis_cost: float = _constant(
         1.0, "The weight of the turn of the key line, where both tops were detected.", _WEIGHT
     )
+    key_time: float = _constant(
+        1.0, "An unseen track stays in the pool of key tracks for this long.", (0, 60), "s"
+    )
     camera_gate: float = _constant(
         1.35,
         "The largest error of a pair that is used to estimate camera motion.",
@@ -83,6 +89,12 @@ class ConfirmationConstants:
     )
     max_unseen: float = _constant(
         0.045, "How long an unconfirmed track is kept without a detection.", (0, 2), "s"
+    )
+    rise_rate: float = _constant(
+        100.0, "How fast existence rises, for each unit of score above the neutral one.", *_RATE
+    )
+    fall_rate: float = _constant(
+        16.0, "How fast it falls, for each unit of score below the neutral one.", *_RATE
     )
 
 
@@ -157,98 +169,43 @@ class KalmanConstants:
 
 
 @dataclass(frozen=True)
-class GalleryConstants:
-    """The appearance gallery, for every tracker. Similarities are cosines."""
-
-    same_similarity: float = _constant(
-        0.85, "The expected similarity of two views of one person.", _SCORE
-    )
-    other_similarity: float = _constant(
-        0.57, "The similarity of different people, until the scene has shown its own.", _SCORE
-    )
-    other_deviation: float = _constant(
-        0.08, "The standard deviation of that similarity, likewise.", _SCORE
-    )
-    min_deviation: float = _constant(
-        0.075, "The lower limit of that standard deviation.", (0.01, 1)
-    )
-    scene_time: float = _constant(
-        10.0, "The time constant for learning the similarity of different people.", (1, 1e6), "s"
-    )
-    max_evidence: float = _constant(
-        4.0, "The most that appearance counts for or against a pair.", (0, 100), "log odds"
-    )
-    long_term_time: float = _constant(
-        3.0, "The time constant of a person's long-term feature.", *_TIME
-    )
-    short_term_time: float = _constant(
-        0.2, "The time constant of a person's short-term feature.", *_TIME
-    )
-    min_visible_time: float = _constant(
-        0.15, "How long a person must be in clear view before their feature counts in full.", *_TIME
-    )
-    search_time: float = _constant(
-        3.0, "How long a new or changed track is still compared with missing people.", *_TIME
-    )
-    hidden_speed: float = _constant(
-        0.6, "How fast the uncertainty of a hidden person's position grows.", *_SPEED
-    )
-    hidden_shift: float = _constant(
-        0.4, "That uncertainty when they vanish.", (0.01, 10), "heights"
-    )
-    hidden_growth_rate: float = _constant(
-        0.08, "How fast the uncertainty of a hidden person's log height grows.", (0, 5), "per s"
-    )
-    hidden_growth: float = _constant(0.15, "That uncertainty when they vanish.", (0.01, 10))
-    return_evidence: float = _constant(
-        1.5, "The evidence that gives a track a missing person's ID.", _WEIGHT, "log odds"
-    )
-    reject_evidence: float = _constant(
-        2.0,
-        "A detection with this much evidence against it does not update the long-term feature.",
-        (0, 100),
-        "log odds",
-    )
-    exit_margin: float = _constant(
-        0.15,
-        "A person who vanishes this near the image's left or right edge has left.",
-        (0, 5),
-        "heights",
-    )
-
-
-@dataclass(frozen=True)
-class ReturnConstants:
-    """Who gets their ID back after leaving the view. A distance is one minus a cosine."""
-
-    max_distance: float = _constant(
-        0.11, "The largest distance from a returning person to their nearest stored view.", _SCORE
-    )
-    varied_distance: float = _constant(
-        0.21, "That limit grows up to this for someone near whose own views vary.", _SCORE
-    )
-    spread_factor: float = _constant(
-        2.2, "It is then this many times the mean distance between their own views.", (0, 100)
-    )
-    doubt_distance: float = _constant(
-        0.5, "A new track this near to a missing person waits for more views.", (0, 2)
-    )
-    margin: float = _constant(
-        0.6, "A match's distance must be below this share of every rival's.", (0, 100)
-    )
-    view_margin: float = _constant(
-        0.85, "And below this share of the matching view's distance to anyone else.", (0, 100)
-    )
-    place_weight: float = _constant(
-        1.0, "In the same place of a fixed frame, a distance is divided by 1 plus this.", _WEIGHT
-    )
-    stay_time: float = _constant(
-        30.0, "The time constant with which that weight fades.", (0.01, 3600), "s"
-    )
-    run_speed: float = _constant(5.0, "Nobody moves faster than this.", (0, 1000), "m/s")
-    max_height_gap: float = _constant(
-        0.15, "Measured heights that differ by more are those of two people.", (0, 10), "m"
-    )
+class IdentityConstants:
+    same_distance: float = _constant(0.15, "", (0, 1000))
+    same_power: float = _constant(3.6, "", (0, 1000))
+    stranger_power: float = _constant(6.0, "", (0, 1000))
+    cohort_distance: float = _constant(0.22, "", (0, 1000))
+    cohort_weight: float = _constant(0.3, "", (0, 1000))
+    max_evidence: float = _constant(8.0, "", (0, 1000))
+    max_match_evidence: float = _constant(4.0, "", (0, 1000))
+    match_slack: float = _constant(1.3, "", (0, 1000))
+    full_visibility: float = _constant(0.7, "", (0, 1000))
+    clear_visibility: float = _constant(0.5, "", (0, 1000))
+    feature_time: float = _constant(0.25, "", (0, 1000))
+    gap_forgetting: float = _constant(3.0, "", (0, 1000))
+    memory_time: float = _constant(3.0, "", (0, 1000))
+    shift: float = _constant(0.04, "", (0, 1000))
+    speed: float = _constant(0.22, "", (0, 1000))
+    flatness: float = _constant(2.0, "", (0, 1000))
+    growth: float = _constant(0.04, "", (0, 1000))
+    growth_rate: float = _constant(0.07, "", (0, 1000))
+    velocity_time: float = _constant(3.0, "", (0, 1000))
+    place_evidence: float = _constant(9.0, "", (0, 1000))
+    owner_evidence: float = _constant(1.2, "", (0, 1000))
+    continuity: float = _constant(5.0, "", (0, 1000))
+    miss_rate: float = _constant(0.5, "", (0, 1000))
+    side_cost: float = _constant(3.0, "", (0, 1000))
+    birth_cost: float = _constant(1.0, "", (0, 1000))
+    return_cost: float = _constant(2.5, "", (0, 1000))
+    stay_evidence: float = _constant(3.0, "", (0, 1000))
+    certain_margin: float = _constant(3.0, "", (0, 1000))
+    pinned_margin: float = _constant(3.0, "", (0, 1000))
+    pinned_return_margin: float = _constant(4.5, "", (0, 1000))
+    inside_evidence: float = _constant(1.5, "", (0, 1000))
+    return_margin: float = _constant(0.5, "", (0, 1000))
+    switch_margin: float = _constant(2.0, "", (0, 1000))
+    doubt_margin: float = _constant(3.0, "", (0, 1000))
+    search_time: float = _constant(3.0, "", (0, 1000))
+    patience: float = _constant(1.0, "", (0, 1000))
 
 
 @dataclass(frozen=True)
@@ -261,3 +218,4 @@ class FittedSettings:
     kalman: KalmanConstants = field(default_factory=KalmanConstants)
     gallery: GalleryConstants = field(default_factory=GalleryConstants)
     returns: ReturnConstants = field(default_factory=ReturnConstants)
+    identity: IdentityConstants = field(default_factory=IdentityConstants)

@@ -26,6 +26,8 @@ class Spec:
     choices: tuple[str, ...]
     live: bool
     """Whether a running pipeline takes a new value."""
+    retired: bool = False
+    """Whether it no longer has any effect."""
 
     @property
     def allowed(self) -> str:
@@ -75,6 +77,12 @@ def setting(
 ) -> _V:
     """Declare a field of a frozen dataclass as a setting."""
     spec = Spec(default, meaning, unit, limits, choices, live)
+    return field(default=default, metadata={"spec": spec})
+
+
+def retired(default: _V, limits: tuple[float, float] | None = None) -> _V:
+    """Declare a setting that is still accepted, and no longer has any effect."""
+    spec = Spec(default, "It no longer has any effect.", "", limits, (), live=False, retired=True)
     return field(default=default, metadata={"spec": spec})
 
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from line_tracker_ros.arrays import Floats, Image
+from line_tracker_ros.arrays import Floats, Image, Mask
 from line_tracker_ros.tracking.data import Detections
 from line_tracker_ros.tracking.geometry import unscaled_warp
 
@@ -19,6 +19,8 @@ _LEVELS = 3
 _STILL_POINTS = 30
 _MIN_POINTS = 12
 _MIN_INLIER_RATIO = 0.5
+_ALL_STILL = 0.75
+"""With this share of its points still, no other part of the image is searched for."""
 _PERSON_SCORE = 0.3
 _STILL = 0.1
 """In pixels of the small copy. Less motion than this is noise from a stationary camera."""
@@ -35,10 +37,14 @@ class ImageMotion:
         self._grey: Image | None = None
         self._points: Floats = np.zeros((0, 2), np.float32)
 
-    def measure(self, image: Image, detections: Detections, reduction: int = 1) -> Floats | None:
-        """Return the homography from the last image's pixels to this one's, or None if unsure.
+    def measure(
+        self, image: Image, detections: Detections, reduction: int = 1
+    ) -> list[Floats | None]:
+        """Return homographies from the last image's pixels to this one's; None stands for none.
 
-        The detections' and the homography's pixels are `reduction` times as fine as the image's.
+        The first is the motion of most of the background. If another part moves otherwise, its
+        motion comes second. The detections' and the homographies' pixels are `reduction` times as
+        fine as the image's.
         """
         width, height = image.shape[1] * reduction, image.shape[0] * reduction
         shrink = math.sqrt(_PIXELS / (width * height))
@@ -48,18 +54,30 @@ class ImageMotion:
         scale = small[0] / width, small[1] / height
         self._grey, self._points = grey, _background(small, scale, detections)
         if before is None or before.shape != grey.shape or len(points) < _MIN_POINTS:
-            return None
+            return [None]
         # A few points without a pyramid show a still camera, at a fraction of the cost.
         few = points[:: max(len(points) // _STILL_POINTS, 1)].copy()
-        if _is_still(*_track_points(before, grey, few, 0)):
-            return None
+        still = _is_still(*_track_points(before, grey, few, 0))
+        if len(still) >= _MIN_POINTS and still.mean() > _ALL_STILL:
+            return [None]
         points, moved = _track_points(before, grey, points, _LEVELS)
-        if len(points) < _MIN_POINTS or _is_still(points, moved):
-            return None
-        affine, inliers = cv2.estimateAffinePartial2D(points, moved, ransacReprojThreshold=1.0)
-        if affine is None or inliers.sum() < max(_MIN_POINTS, _MIN_INLIER_RATIO * len(points)):
-            return None
-        return unscaled_warp(np.concatenate([affine, [[0, 0, 1]]]), np.array(scale))
+        still = _is_still(points, moved)
+        warp, inliers = _fit(points[~still], moved[~still], scale)
+        if warp is None:
+            return [None]
+        if inliers >= _MIN_INLIER_RATIO * len(points):
+            return [warp, None] if np.count_nonzero(still) >= _MIN_POINTS else [warp]
+        return [None, warp]
+
+
+def _fit(points: Floats, moved: Floats, scale: tuple[float, float]) -> tuple[Floats | None, int]:
+    """Return the motion that most of the points share, and their number."""
+    if len(points) < _MIN_POINTS:
+        return None, 0
+    affine, inliers = cv2.estimateAffinePartial2D(points, moved, ransacReprojThreshold=1.0)
+    if affine is None or (count := int(inliers.sum())) < _MIN_POINTS:
+        return None, 0
+    return unscaled_warp(np.concatenate([affine, [[0, 0, 1]]]), np.array(scale)), count
 
 
 def _track_points(
@@ -73,10 +91,10 @@ def _track_points(
     return points.take(found, 0), np.asarray(moved, np.float32).take(found, 0)
 
 
-def _is_still(points: Floats, moved: Floats) -> bool:
+def _is_still(points: Floats, moved: Floats) -> Mask:
     near = np.abs(moved - points) < _STILL
-    still = np.count_nonzero(near[:, 0] & near[:, 1])
-    return len(points) >= _MIN_POINTS and bool(2 * still > len(points))
+    still: Mask = near[:, 0] & near[:, 1]
+    return still
 
 
 @lru_cache(maxsize=4)

@@ -6,7 +6,7 @@ from line_tracker_ros.arrays import Floats
 from line_tracker_ros.spatial.camera import Camera
 from line_tracker_ros.spatial.locator import Located
 from line_tracker_ros.spatial.ranges import RangeSource
-from line_tracker_ros.tracking.places import Place
+from line_tracker_ros.tracking.association import Place
 
 _UPRIGHT = 2.4
 """A box's height over its width, from which the person counts as standing."""

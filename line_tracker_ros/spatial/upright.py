@@ -53,6 +53,11 @@ class QuarterTurn:
         self._homography = roll_matrix(degrees)
         self._homography[:2, 2] = np.maximum(-self._turn @ (size or (0, 0)), 0)
 
+    @property
+    def homography(self) -> Floats:
+        """(3, 3): from the pixels before the turn to those after it."""
+        return self._homography
+
     def inverse(self) -> "QuarterTurn":
         """Return the turn that undoes this one."""
         return QuarterTurn(360 - self._degrees, self.size)

@@ -1,5 +1,6 @@
 """Association: detections in, tracks with stable IDs out. Needs only NumPy and SciPy."""
 
+import itertools
 from collections.abc import Iterator
 
 from line_tracker_ros.aliases import allow_old_modules
@@ -42,5 +43,10 @@ def create_tracker(
 
     `ids` hands out the track IDs; share one between trackers whose IDs must not collide.
     """
+    # This public entry stands above the table of people, which imports the rest of this folder.
+    from line_tracker_ros.people.table import People
+
     settings = (settings or Settings()).with_values({} if name is None else {"tracker": name})
-    return _CLASSES[settings.tracker](settings, ids)
+    tracker = _CLASSES[settings.tracker](settings)
+    tracker.people = People(ids or itertools.count(1))
+    return tracker

@@ -3,7 +3,7 @@
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,33 +11,19 @@ from numpy.typing import ArrayLike
 from line_tracker_ros.arrays import Floats, Ints
 from line_tracker_ros.errors import FrameError
 from line_tracker_ros.settings import Settings
+from line_tracker_ros.tracking.association import Association, Locate, NoPeople, PeopleTable, Step
 from line_tracker_ros.tracking.clock import Clock
 from line_tracker_ros.tracking.cues import Cue, lack
 from line_tracker_ros.tracking.data import MAX_DETECTIONS, Detections, Tracks, usable_rows
 from line_tracker_ros.tracking.geometry import unscaled_warp
-from line_tracker_ros.tracking.places import Locate
+from line_tracker_ros.tracking.reid.visibility import visibility
 
 __all__ = ["Step", "Tracker"]
 
 _MAX_STRETCH = 1.5
 """A frame whose shape changes by more shows another view, so its tracks start afresh."""
 _MAX_STEP = 3600.0
-
-
-@dataclass(frozen=True)
-class Step:
-    """What a tracker knows about a frame besides its detections."""
-
-    seconds: float
-    """Since the frame before; above 0."""
-    image_size: tuple[int, int] | None
-    """Width and height."""
-    warp: Floats | None
-    """A homography from the previous frame's pixels to this one's: the camera's own motion."""
-    locate: Locate | None = None
-    """Gives the places of tracks in a fixed frame, if there is one."""
-    view_changed: bool = False
-    """As in `Detections`."""
+REWOUND = "the stamps went back, as in a looped bag"
 
 
 class Tracker(ABC):
@@ -47,22 +33,36 @@ class Tracker(ABC):
     Assign `settings` between frames to change those that are declared as live.
     """
 
+    _REPORTS_TENTATIVE = False
+    """Whether it leaves the confirmation of its tracks to the table of people."""
+
     def __init__(self, settings: Settings | None = None, ids: Iterator[int] | None = None) -> None:
         self.settings = settings or Settings()
         self.rejected = 0
         """The detections left out so far: not finite, of no size, or scored outside 0-1."""
         self.seconds = 0.0
         """The last frame's time step."""
+        self.people: PeopleTable = NoPeople()
+        """Turns its tracks into people. `create_tracker` gives it a table."""
         self._ids = ids or itertools.count(1)
         self._load()
         self.reset()
 
-    def reset(self) -> None:
+    def reset(self, cause: str = "the tracker was reset") -> None:
         """Forget every track and all that was learned. IDs go on counting."""
         self._clock = Clock()
+        self.restart("")
+        self.people.reset(cause)
+
+    def restart(self, cause: str, warp: Floats | None = None) -> None:
+        """End every track, because their pixels no longer hold. The people stay.
+
+        `warp` is the homography from the old pixels to the next frame's, if it is known.
+        """
         self._size: tuple[int, int] | None = None
         self._scale: Floats | None = None
-        self._start_afresh()
+        self._restart, self._restart_warp = cause, warp
+        self._clear()
 
     @property
     def uses_image_motion(self) -> bool:
@@ -77,7 +77,7 @@ class Tracker(ABC):
     @property
     def wants(self) -> frozenset[Cue]:
         """What it also uses, where a frame has it."""
-        return frozenset()
+        return frozenset({Cue.REID_FEATURES} if self._reidentifies else ())
 
     @property
     def trained_for(self) -> str | None:
@@ -90,17 +90,19 @@ class Tracker(ABC):
     @property
     def pinned(self) -> frozenset[int]:
         """The IDs that `pin` holds."""
-        return frozenset()
+        return self.people.pinned
 
     def pin(self, track_id: int) -> bool:
         """Remember a person until `unpin` or a reset. Return False if that cannot be done."""
-        return False
+        return self._reidentifies and self.people.pin(track_id)
 
-    def unpin(self, track_id: int) -> None:  # noqa: B027
+    def unpin(self, track_id: int) -> None:
         """Let a person be forgotten like any other."""
+        self.people.unpin(track_id)
 
-    def forget_places(self) -> None:  # noqa: B027
+    def forget_places(self) -> None:
         """Drop what `locate` has said, because the fixed frame is now another."""
+        self.people.forget_places()
 
     def rewinds(self, stamp: float) -> bool:
         """Return whether a frame with this stamp would reset the tracker, as a looped bag does."""
@@ -131,12 +133,23 @@ class Tracker(ABC):
         locate: Locate | None = None,
     ) -> Tracks:
         """Like `update`, for detections that may carry more than boxes. See `Step` for the rest."""
+        return self.people.update(self.associate(detections, stamp, image_size, warp, locate))
+
+    def associate(
+        self,
+        detections: Detections,
+        stamp: float,
+        image_size: tuple[int, int] | None = None,
+        warp: Floats | None = None,
+        locate: Locate | None = None,
+    ) -> Association:
+        """The first half of `track`. The second is `people.update`."""
         if len(detections) > MAX_DETECTIONS:
             raise FrameError(f"{len(detections)} detections pass the limit of {MAX_DETECTIONS}")
         if missing := [cue for cue in self.needs if not detections.has(cue)]:
             raise lack(self.settings.tracker, frozenset(missing), "these detections")
         if self.rewinds(stamp):
-            self.reset()
+            self.reset(REWOUND)
         if image_size:
             self._adopt(image_size)
         self.seconds = min(self._clock.advance(stamp, self.settings.image.frame_rate), _MAX_STEP)
@@ -144,18 +157,19 @@ class Tracker(ABC):
         order = np.lexsort((*detections.boxes.T, -detections.scores))
         order = order[usable_rows(detections.boxes, detections.scores)[order]]
         self.rejected += len(detections) - len(order)
-        detections = detections.take(order)
-        if (scale := self._scale) is not None:
-            detections = detections.scaled(1 / scale)
-            warp = None if warp is None else unscaled_warp(warp, scale)
-
-        def as_given(tracks: Tracks) -> Tracks:
-            tracks.detections = np.concatenate((order, (-1,)))[tracks.detections]
-            return tracks if scale is None else tracks.scaled(scale)
-
-        places = None if locate is None else lambda tracks: locate(as_given(tracks))
-        step = Step(self.seconds, self._size, warp, places, detections.view_changed)
-        return as_given(self._step(detections, step))
+        scores, weights = self._normalised_scores(detections), None
+        if self._reidentifies and (features := detections.reid_features) is not None:
+            weights = np.zeros(len(scores))
+            weights[order] = visibility(detections.boxes[order], scores[order], features[order])
+        detections = detections.replace(visibility=weights)
+        step = Step(self.seconds, image_size or self._size, warp, locate, detections.view_changed)
+        tracks = self._in_own_pixels(detections.take(order), step)
+        tracks.detections = np.concatenate((order, (-1,)))[tracks.detections]
+        restart, self._restart = self._restart, ""
+        step = replace(step, warp=self._restart_warp) if restart else step
+        kind = self._live_keys, self._reidentifies, self._REPORTS_TENTATIVE, self._coasts
+        frame = tracks, detections, scores, step, self.settings
+        return Association(*frame, *kind, self._clock.jumped, restart)
 
     def key_boxes(self) -> Floats:
         """Return the boxes of the key tracks, which the network gets as its next heatmap."""
@@ -170,21 +184,41 @@ class Tracker(ABC):
             return
         scale = np.divide(size, self._size)
         if scale.max() > _MAX_STRETCH * scale.min():
+            self.restart(f"the image changed its shape to {size[0]}x{size[1]}")
             self._size = size
-            self._start_afresh()
         else:
             self._scale = scale
+
+    def _in_own_pixels(self, detections: Detections, step: Step) -> Tracks:
+        if (scale := self._scale) is None:
+            return self._follow(detections, step)
+        warp = None if step.warp is None else unscaled_warp(step.warp, scale)
+        step = replace(step, image_size=self._size, warp=warp)
+        return self._follow(detections.scaled(1 / scale), step).scaled(scale)
+
+    def _follow(self, detections: Detections, step: Step) -> Tracks:
+        """Run `_associate`. A base class overrides this to add work before it."""
+        return self._associate(detections, step)
 
     def _new_ids(self, count: int) -> Ints:
         return np.fromiter(self._ids, np.int64, count)
 
-    def _step(self, detections: Detections, step: Step) -> Tracks:
-        """Run `_associate`. A base class overrides this to add work before and after it."""
-        return self._associate(detections, step)
+    def _normalised_scores(self, detections: Detections) -> Floats:
+        """Return the scores on the scale of this tracker's thresholds."""
+        return detections.scores
 
-    def _start_afresh(self) -> None:
-        """Run `_clear`. A base class overrides this to clear its own state too."""
-        self._clear()
+    @property
+    def _reidentifies(self) -> bool:
+        """Whether the settings turn re-identification on for this tracker."""
+        return False
+
+    @property
+    def _live_keys(self) -> Ints | None:
+        return None
+
+    @property
+    def _coasts(self) -> bool:
+        return True
 
     def _load(self) -> None:  # noqa: B027
         """Read any weights, once."""

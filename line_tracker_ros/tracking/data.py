@@ -68,6 +68,9 @@ class Detections(Table):
     """Whether the image has little in common with the one before, as after a cut."""
     keypoints: Floats | None = None
     """(n, 17, 3) in COCO's order: x, y and the probability that the joint is in view."""
+    places: Floats | None = None
+    """(n, 6), which the pipeline measures: the range by a sensor and its variance; x and y in the
+    fixed frame and their standard deviation; the upright height. All in metres, NaN if unknown."""
 
     @classmethod
     def from_boxes(

@@ -19,7 +19,7 @@ from line_tracker_ros.messages import (
     vector_message,
 )
 from line_tracker_ros.navigation.sight import forward_axes
-from line_tracker_ros.navigation.target import TargetState
+from line_tracker_ros.people.target import TargetState
 from line_tracker_ros.settings import SpatialSettings
 from line_tracker_ros.spatial.camera import Camera
 from line_tracker_ros.spatial.locator import Located, Locator

@@ -5,7 +5,7 @@ import pytest
 
 from line_tracker_ros.detection.closer_look import FAST, THOROUGH, CloserLook
 from line_tracker_ros.detection.input_sizes import least_stretched_size
-from line_tracker_ros.detection.view_fusion import discounted, fuse
+from line_tracker_ros.detection.view_fusion import discounted, fuse_views
 from line_tracker_ros.detection.windows import (
     Target,
     back_to_image,
@@ -148,7 +148,7 @@ def test_only_a_faint_candidate_waits_for_every_second_frame(effort, score, look
 
 def fused(boxes, scores, views, region=(80, 80, 200, 260)):
     regions = np.array([EVERYWHERE, region], float)
-    return fuse(people(boxes, scores), np.array(views), np.array([ZOOM, 1.2]), regions, SIZE)[0]
+    return fuse_views(people(boxes, scores), np.array(views), np.array([ZOOM, 1.2]), regions, SIZE)[0]
 
 
 def test_two_views_of_a_person_give_the_mean_score_and_nearly_the_closer_views_box():
@@ -176,7 +176,7 @@ def test_the_coarse_pass_refutes_a_large_find_and_not_one_too_small_for_it():
 def test_an_enlarged_pass_refutes_a_small_person_and_not_a_large_one():
     found = people([[100, 300, 400, 100], [50, 50, 40, 100]], [0.8, 0.8])
     regions, zooms = np.array([EVERYWHERE] * 2), np.array([ZOOM, 2 * ZOOM])
-    scores = fuse(found, np.zeros(2, int), zooms, regions, SIZE, passes=2)[0].scores
+    scores = fuse_views(found, np.zeros(2, int), zooms, regions, SIZE, passes=2)[0].scores
     assert scores == pytest.approx([0.78, 0.4], abs=0.01)
 
 

@@ -51,6 +51,7 @@ def to_record(result: Result) -> dict[str, Any]:
         "tracks": [
             dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
         ],
+        "events": [vars(event) for event in result.events],
     }
 
 

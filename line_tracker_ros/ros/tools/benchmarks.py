@@ -19,7 +19,7 @@ from line_tracker_ros.arrays import Image
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.frames import Frame, Result
 from line_tracker_ros.messages import header_message
-from line_tracker_ros.navigation.target import Target
+from line_tracker_ros.navigation.sight import nearest_person
 from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.ros.images import camera_info_message, image_message
 from line_tracker_ros.ros.runtime import make, message_class, ros_session
@@ -168,12 +168,11 @@ def output_costs(picture: Image, count: int) -> dict[str, float]:
 
         def publish(expected: int) -> float:
             times = []
-            for result, target in _ten_walkers(picture, _WARM_UP + count):
+            for result in _ten_walkers(picture, _WARM_UP + count):
                 heard.clear()
                 start = time.process_time()
-                state = target.update(result)
                 outputs.publish_tracks(result)
-                outputs.publish_extras(result, settings, state)
+                outputs.publish_extras(result, settings)
                 times.append(time.process_time() - start)
                 deadline = time.monotonic() + (_ANSWER_TIME if len(times) > _WARM_UP else 0.05)
                 while len(heard) < expected and time.monotonic() < deadline:
@@ -198,9 +197,9 @@ def output_costs(picture: Image, count: int) -> dict[str, float]:
     }
 
 
-def _ten_walkers(picture: Image, count: int) -> Iterator[tuple[Result, Target]]:
+def _ten_walkers(picture: Image, count: int) -> Iterator[Result]:
     """Yield the results of people who walk to and fro in a 640x480 picture."""
-    pipeline, target = Pipeline(load_model=False), Target()
+    pipeline = Pipeline(load_model=False)
     camera, people = Camera.nominal((640, 480)), np.arange(10)
     for number in range(count):
         stamp = 1 + number * _PERIOD
@@ -210,8 +209,8 @@ def _ten_walkers(picture: Image, count: int) -> Iterator[tuple[Result, Target]]:
         result = pipeline.run(Frame(None, stamp, 0, found, (640, 480), camera))
         result.frame.image = picture
         if number == _WARM_UP // 2:
-            target.choose(target.nearest())
-        yield result, target
+            pipeline.target.choose(nearest_person(result))
+        yield result
 
 
 def _rate(rig: _Rig, pictures: list[Image], stamp: float) -> float:

@@ -16,7 +16,8 @@ from std_srvs.srv import Trigger
 
 from line_tracker_ros.errors import UserError, first_line
 from line_tracker_ros.io.formats.params import NODE_NAME
-from line_tracker_ros.navigation.target import Target
+from line_tracker_ros.navigation.sight import nearest_person
+from line_tracker_ros.people.target import Target
 from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.ros import entry_point
 from line_tracker_ros.ros.parameters import declare_parameters
@@ -131,12 +132,13 @@ class TrackerNode(LifecycleNode):  # type: ignore[misc]
 
     def _load(self) -> None:
         self._pipeline = start_pipeline(self._settings, self._ids)
+        self._pipeline.target = self._target
 
     def _begin(self) -> None:
         if self._pipeline is None or self.busy:
             raise UserError("the last frame is still being worked on; activate again later")
         self._pipeline.settings = self._settings
-        self._worker = Worker(self, self._pipeline, self._outputs, self.diagnostics, self._target)
+        self._worker = Worker(self, self._pipeline, self._outputs, self.diagnostics)
         _log.info("tracking what arrives on %s", self._worker.inputs.source.topic)
 
     def _end(self) -> None:
@@ -182,7 +184,7 @@ class TrackerNode(LifecycleNode):  # type: ignore[misc]
         """The choice goes through the parameter, so the two always agree."""
         try:
             self._check_sight()
-            nearest = self._target.nearest()
+            nearest = nearest_person(self._worker.result if self._worker else None)
             (outcome,) = self.set_parameters([Parameter("target.id", value=nearest)])
             if not outcome.successful:
                 raise UserError(outcome.reason)

@@ -11,7 +11,6 @@ from line_tracker_ros.frames import Result
 from line_tracker_ros.messages import serialised_tracks
 from line_tracker_ros.navigation.cloud import PeopleCloud, clearing_ring
 from line_tracker_ros.navigation.messages import point_cloud, pose_array, target_pose
-from line_tracker_ros.navigation.target import TargetState
 from line_tracker_ros.ros.runtime import make, message_class
 from line_tracker_ros.ros.tracker import foxglove, vision
 from line_tracker_ros.settings import Settings
@@ -42,7 +41,7 @@ class Outputs:
 
     def __init__(self, node: Any) -> None:
         self._node, self._settings = node, Settings()
-        self._target, self._cloud = TargetState(), PeopleCloud()
+        self._cloud = PeopleCloud()
         self._lock = threading.Lock()
         self._optional: dict[str, tuple[Any, Callable[[Result], Any]]] = {}
         self._markers = {
@@ -93,22 +92,22 @@ class Outputs:
         """Publish `tracks`. It goes first, since its latency matters most."""
         self._tracks.publish(serialised_tracks(result))
 
-    def publish_extras(self, result: Result, settings: Settings, target: TargetState) -> None:
+    def publish_extras(self, result: Result, settings: Settings) -> None:
         """Publish the other outputs that have subscribers."""
         with self._lock:
-            self._settings, self._target = settings, target
+            self._settings = settings
             for publisher, build in self._optional.values():
                 if publisher.get_subscription_count() and (message := build(result)) is not None:
                     publisher.publish(message)
 
     def _target_pose(self, result: Result) -> bytes | None:
-        return target_pose(result, self._target)
+        return target_pose(result)
 
     def _people_cloud(self, result: Result) -> bytes | None:
         return point_cloud(result, self._cloud.update(result, self._settings.cloud))
 
     def _marker_array(self, markers: Markers, result: Result) -> bytes:
-        return markers.serialised(result, self._settings.node.trail_time, self._target)
+        return markers.serialised(result, self._settings.node.trail_time, result.target)
 
     def clear_markers(self) -> None:
         """Delete every marker that is shown."""

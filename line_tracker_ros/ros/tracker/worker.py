@@ -1,21 +1,19 @@
 """The thread that turns frames into tracks, so that the executor always answers."""
 
-import logging
 import threading
 import time
 import traceback
 from typing import Any
 
 from line_tracker_ros.errors import UserError, first_line
+from line_tracker_ros.frames import Result
 from line_tracker_ros.navigation.sight import blind_cause
-from line_tracker_ros.navigation.target import Target
 from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.ros.tracker.diagnostics import Diagnostics
 from line_tracker_ros.ros.tracker.frame_queue import FrameQueue
 from line_tracker_ros.ros.tracker.inputs import Inputs
 from line_tracker_ros.ros.tracker.outputs import Outputs
 
-_log = logging.getLogger(__name__)
 _STOP_SECONDS = 3.0
 
 
@@ -28,11 +26,11 @@ class Worker:
         pipeline: Pipeline,
         outputs: Outputs,
         diagnostics: Diagnostics,
-        target: Target,
     ) -> None:
         self.settings = pipeline.settings
         self._pipeline, self._outputs, self._diagnostics = pipeline, outputs, diagnostics
-        self._target = target
+        self.result: Result | None = None
+        """The last one that was published since the start or the last reset."""
         self._frame_queue = FrameQueue(lossless=self.settings.node.lossless)
         self.inputs = Inputs(node, self.settings, self._frame_queue, diagnostics)
         self._publishing = threading.Lock()
@@ -48,8 +46,8 @@ class Worker:
     def reset(self) -> None:
         """Forget every track. No message published after this has one of their IDs."""
         with self._publishing:
-            self._resetting = True
-            self._target.reset()
+            self._resetting, self.result = True, None
+            self._pipeline.target.reset()
             self._outputs.clear_markers()
 
     def stop(self) -> None:
@@ -81,9 +79,7 @@ class Worker:
         with_image = pipeline.reads_images or self._outputs.wants_image
         frame = self.inputs.frame(message, settings, pipeline.needed_scale, with_image=with_image)
         if pipeline.tracker.rewinds(frame.stamp):
-            _log.info("the stamps went back, as in a looped bag; starting afresh")
             self.inputs.rewound()
-            self._target.reset()
         # Live, depth and TF get the network's time to arrive. A replay must equal the bag's run.
         if settings.node.lossless:
             self.inputs.complete(frame, settings)
@@ -92,19 +88,16 @@ class Worker:
         detected = time.perf_counter()
         if not settings.node.lossless:
             self.inputs.complete(frame, settings)
-        self._target.pin(pipeline.tracker)
         result = pipeline.track(frame, detections)
         self._diagnostics.inputs(result.faults, blind=blind_cause(result))
         with self._publishing:
             if self._resetting or self._stopped:
+                pipeline.target.reset()
                 return
-            tracked = time.perf_counter()
-            target = self._target.update(result)
+            tracked, self.result = time.perf_counter(), result
             self._outputs.publish_tracks(result)
             done = time.perf_counter()
-            self._outputs.publish_extras(result, settings, target)
-        if target.warning:
-            self._diagnostics.notice(target.warning)
+            self._outputs.publish_extras(result, settings)
         before = {
             "queue": started - arrived,
             "decode": decoded - started,

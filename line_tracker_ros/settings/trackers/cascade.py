@@ -14,7 +14,7 @@ class CascadeSettings:
         0.0,
         "The detector's score for a person in plain view. The cascade divides scores by it"
         " before it applies its thresholds, so a lower value accepts weaker detections. 0 takes"
-        " it from the model, or estimates it.",
+        " it from the model, and is 0.97 for a detector that does not say.",
         SHARE,
     )
     start_score: float = setting(
@@ -37,7 +37,7 @@ class CascadeSettings:
     )
     confirm_evidence: float = setting(
         0.5,
-        "The evidence that a new track must gather from its detections before it is published."
+        "The evidence that a new track must gather before it is published, in units of 6 log odds."
         " Raise it against brief false tracks; people then appear later.",
         (0, 10),
     )

@@ -26,25 +26,25 @@ def exited_and_published(
     """Return two masks over the tracks, whose `boxes` are (n, 4) in pixels.
 
     The first marks unseen tracks that have left the image sideways. The second marks those to
-    publish: confirmed tracks that are seen, or that `cascade.coasting` lets coast.
+    report: those that are seen, and the confirmed ones that `cascade.coasting` lets coast.
     """
-    seen, confirmed, mode = tracks.unseen == 0, tracks.ids > 0, settings.cascade.coasting
+    seen, confirmed, mode = tracks.unseen == 0, tracks.confirmed, settings.cascade.coasting
     exited = ~seen
     if not np.count_nonzero(exited):
-        return exited, confirmed
-    eligible = ~seen & (tracks.unseen <= settings.cascade.max_lost)
+        return exited, seen
+    eligible = ~seen & confirmed & (tracks.unseen <= settings.cascade.max_lost)
     left, top, width, height = boxes.T
     right = left + width
     exited &= (left > image_size[0]) | (right < 0) if image_size else False
     if mode != "likely":
-        return exited, confirmed & (seen | (eligible & ~exited & (mode == "all")))
+        return exited, seen | (eligible & ~exited & (mode == "all"))
     if image_size:
         middle = top + height / 2
         eligible &= (
             (np.minimum(left, middle) >= 0) & (right <= image_size[0]) & (middle <= image_size[1])
         )
     likely = _likely(tracks, lines, boxes, measured, pairs, eligible, settings)
-    return exited, confirmed & (seen | likely)
+    return exited, seen | likely
 
 
 def _likely(

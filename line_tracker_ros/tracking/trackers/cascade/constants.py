@@ -4,6 +4,8 @@ The fitted constants are settings, so that a parameter file can hold them. They 
 `line_tracker_ros.settings.fitted`. Scores here are normalised.
 """
 
+FULL_SCORE = 0.97
+"""What a detector that does not say is taken to give a person in plain view."""
 PAUSE = 0.5
 """Seconds. After a longer time step, tracks that expired during it are dropped before matching."""
 MIN_LOST_IN_PAUSE = 1.0
@@ -28,13 +30,11 @@ OCCLUDER_DEPTH = 0.9
 """Body heights from a box's top. A box whose lower edge is below this point is in front."""
 KEY_TIME = 0.25
 """Seconds for which an unseen track is still fed back to the network."""
-KEY_SCORE = 0.65
-"""The mean score that a track needs to be fed back to the network."""
 POSTURE_TIME = 1.0
 """Seconds for which an unseen track may be matched to a box of another posture."""
 LYING_ASPECT, POSTURE_CHANGE = 1.5, 1.6
 """One box's width over its height must reach the first, or the other's times the second."""
-LONE_ASPECT, LONE_CHANGE, LONE_FLOOR_SHIFT, LONE_SCORE = 1.0, 1.25, 0.35, 0.45
+LONE_ASPECT, LONE_CHANGE, LONE_FLOOR_SHIFT, LONE_SCORE = 1.0, 1.25, 0.35, 0.3
 """Where no other tracked person is within a body length, these replace `LYING_ASPECT`,
 `POSTURE_CHANGE`, `MAX_FLOOR_SHIFT` and `cascade.high_score`."""
 MAX_POSTURE_CROWDING = 0.15

@@ -45,11 +45,11 @@ class MatchCosts:
         predicted: Floats,
         measured: Measurements,
         pairs: Pairs,
-        appearance: Floats | None,
+        evidence: Floats | None,
     ) -> Floats:
         """Return each pair's cost: a heavy-tailed distance, overlap, score, axis and appearance.
 
-        `predicted` is the tracks' (n, 4) boxes. `appearance` is each pair's log odds, if known.
+        `predicted` is the tracks' (n, 4) boxes. `evidence` is each pair's log odds, if known.
         """
         c, (rows, columns) = self._constants, pairs
         squares = lines.heights * lines.heights
@@ -66,10 +66,10 @@ class MatchCosts:
         costs += c.variance_cost * np.log(UNIT_VARIANCES * variances[:, 0])
         costs -= c.iou_cost * overlap
         costs += c.score_cost * np.abs(score_change)
-        costs += np.where(tracks.ids, c.iou_cost, c.iou_cost + c.tentative_cost)[rows]
+        costs += np.where(tracks.confirmed, c.iou_cost, c.iou_cost + c.tentative_cost)[rows]
         if measured.axes is not None:
             turns = squared_turns(tracks.axes[rows], measured.axes[columns])
             costs += c.axis_cost * np.log(1 + turns / AXIS_VARIANCE)
-        if appearance is not None:
-            costs -= c.appearance_cost * appearance
+        if evidence is not None:
+            costs -= c.appearance_cost * evidence
         return costs

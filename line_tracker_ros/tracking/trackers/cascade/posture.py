@@ -18,10 +18,10 @@ def match_postures(
     tracks: TrackStates, measured: Measurements, matches: Ints, high_score: float
 ) -> Pairs | None:
     """Return matches of recently lost tracks with detections that no confirmed track has."""
-    recent = (matches < 0) & (tracks.ids > 0) & (tracks.unseen <= constants.POSTURE_TIME)
+    recent = (matches < 0) & tracks.confirmed & (tracks.unseen <= constants.POSTURE_TIME)
     if not len(lost := recent.nonzero()[0]):
         return None
-    scores, taken = measured.normalised_scores, matches[(matches >= 0) & (tracks.ids > 0)]
+    scores, taken = measured.normalised_scores, matches[(matches >= 0) & tracks.confirmed]
     free = scores >= min(high_score, constants.LONE_SCORE)
     free[taken] = False
     if not len(new := free.nonzero()[0]):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from line_tracker_ros.arrays import Array, Floats, Ints
+from line_tracker_ros.arrays import Array, Floats, Ints, Mask
 from line_tracker_ros.tracking.data import Detections
 from line_tracker_ros.tracking.table import Table
 
@@ -12,7 +12,9 @@ class TrackStates(Table):
     """A row per track, in the order of the Kalman filter's `Lines`. Most fields are (n,)."""
 
     ids: Ints
-    """0 until the track is confirmed."""
+    """The tracks' keys."""
+    confirmed: Mask
+    """Whether the table of people held that the person exists, after the last frame."""
     labels: Array
     last_boxes: Floats
     """(n, 4): the last detection's box, in pixels."""
@@ -24,8 +26,6 @@ class TrackStates(Table):
     """The same, divided by the detector's score for a person in plain view."""
     mean_scores: Floats
     """The running mean of the normalised scores."""
-    evidence: Floats
-    """The track is confirmed when this reaches `cascade.confirm_evidence`."""
     ages: Floats
     """Seconds since the first detection."""
     seen: Floats
@@ -45,8 +45,6 @@ class Measurements:
     """(m, 4): the boxes as Kalman states, in pixels."""
     noise: Floats
     """(m, 4): their variances, in squared body heights."""
-    visibility: Floats | None
-    """(m,) in 0-1: the weight of each appearance feature. None without re-identification."""
     axes: Floats | None
     """`Detections.axes`; None from a detector without tops."""
 

@@ -1,8 +1,8 @@
 """The default tracker: the paper's matching cascade on Kalman-filtered key lines, in seconds.
 
 It differs from `cline` in five ways. Costs are distances over predicted uncertainty, assignment
-is optimal, camera motion is compensated, tracks are confirmed by evidence, and a hidden person is
-published while the prediction is still good. Start reading at `Cascade._associate`.
+is optimal, camera motion is compensated, the table of people confirms its tracks, and a hidden
+person is reported while the prediction is still good. Start reading at `Cascade._associate`.
 """
 
 import math
@@ -10,31 +10,29 @@ import math
 import numpy as np
 
 from line_tracker_ros.arrays import Floats, Ints, Mask
-from line_tracker_ros.tracking.assignment import match_optimally, nearby_boxes
-from line_tracker_ros.tracking.base import Step
-from line_tracker_ros.tracking.cues import given
+from line_tracker_ros.tracking.assignment import match_optimally
+from line_tracker_ros.tracking.base import Step, Tracker
 from line_tracker_ros.tracking.data import Detections, Tracks
-from line_tracker_ros.tracking.geometry import ious
 from line_tracker_ros.tracking.kalman_filter import KeyLineKalmanFilter
-from line_tracker_ros.tracking.reid.tracker import ReidTracker
 from line_tracker_ros.tracking.trackers.cascade import constants
 from line_tracker_ros.tracking.trackers.cascade.camera_motion import apply_common_shift, apply_warp
 from line_tracker_ros.tracking.trackers.cascade.coasting import exited_and_published
 from line_tracker_ros.tracking.trackers.cascade.costs import MatchCosts, squared_turns
 from line_tracker_ros.tracking.trackers.cascade.posture import match_postures
-from line_tracker_ros.tracking.trackers.cascade.score_scale import ScoreScale
 from line_tracker_ros.tracking.trackers.cascade.state import Measurements, Pairs, TrackStates
 
 _NO_OFFSET = np.full((1, 2), math.nan)
 _UPRIGHT = np.array([0.0, -1.0])
 
 
-class Cascade(ReidTracker):
-    """Matches high-scored detections first, then low-scored ones to the tracks that are left.
+class Cascade(Tracker):
+    """Matches the key tracks to high scores, then to low scores, and then the long-lost tracks.
 
     It needs only boxes and scores. In its methods, `matches` is (n,): each track's row in the
     detections, or -1. `boxes` is (n, 4): each track's box in pixels. `dt` is in seconds.
     """
+
+    _REPORTS_TENTATIVE = True
 
     @property
     def uses_image_motion(self) -> bool:
@@ -42,12 +40,8 @@ class Cascade(ReidTracker):
         return self.settings.cascade.image_motion
 
     @property
-    def _uses_reid(self) -> bool:
+    def _reidentifies(self) -> bool:
         return self.settings.cascade.appearance
-
-    @property
-    def _settles(self) -> bool:
-        return True
 
     @property
     def _coasts(self) -> bool:
@@ -59,51 +53,49 @@ class Cascade(ReidTracker):
 
     def _clear(self) -> None:
         self._filter = KeyLineKalmanFilter(self.settings.fitted.kalman)
-        self._costs, self._score_scale = MatchCosts(self.settings.fitted.match), ScoreScale()
+        self._costs = MatchCosts(self.settings.fitted.match)
         self._lines = self._filter.start(np.zeros((0, 4)), np.zeros((0, 4)))
         ids, labels, boxes = np.zeros(0, np.int64), np.zeros(0, object), np.zeros((0, 4))
-        self._tracks = TrackStates(ids, labels, boxes, np.zeros((0, 2)), *np.zeros((7, 0)))
-        self._first_frame, self._labelled = True, False
+        confirmed, axes = np.zeros(0, bool), np.zeros((0, 2))
+        self._tracks = TrackStates(ids, confirmed, labels, boxes, axes, *np.zeros((6, 0)))
+        self._labelled = False
         self._common_velocity: Floats = np.zeros(2)
 
     def _associate(self, detections: Detections, step: Step) -> Tracks:
+        self._prune(step.seconds)
         camera_velocities = self._predict(step)
-        measured = self._measure(detections, step.seconds)
+        measured = self._measure(detections)
         pairs = self._candidates(measured)
         self._compensate_common_shift(measured, pairs, step.seconds)
         matches = self._match(measured, pairs)
         self._match_postures(measured, matches)
         boxes = self._correct(measured, matches, step.seconds)
-        boxes, matches = self._start_tracks(measured, matches, boxes, step.seconds)
-        self._confirm()
-        self._restore_ids(measured, matches, step)
+        boxes, matches = self._start_tracks(measured, matches, boxes)
         exited, published = exited_and_published(
             self._tracks, self._lines, boxes, measured, pairs, step.image_size, self.settings
         )
         tracks = self._report(detections, published, boxes, matches, camera_velocities)
-        self._prune(exited)
+        self._keep(~exited)
         return tracks
 
     def _predict(self, step: Step) -> Floats | None:
         """Move the tracks to this frame. Return the (n, 2) velocities due to camera motion."""
         settings, dt = self.settings.cascade, step.seconds
-        if dt > constants.PAUSE:
-            limit = max(settings.max_lost, constants.MIN_LOST_IN_PAUSE)
-            self._keep(self._tracks.unseen + dt <= limit)
         self._filter.predict(self._lines, dt, settings.motion_noise, adaptive=settings.adaptive)
         return None if step.warp is None else apply_warp(self._lines, step.warp) / dt
 
-    def _measure(self, detections: Detections, dt: float) -> Measurements:
-        settings, scores = self.settings.cascade, detections.scores
-        learned = self._score_scale.update(float(scores[0]) if len(scores) else 0.0, dt)
-        scores = np.minimum(scores / (settings.full_score or detections.full_score or learned), 1)
+    def _normalised_scores(self, detections: Detections) -> Floats:
+        full = self.settings.cascade.full_score or detections.full_score or constants.FULL_SCORE
+        return np.minimum(detections.scores / full, 1)
+
+    def _measure(self, detections: Detections) -> Measurements:
+        settings, scores = self.settings.cascade, self._normalised_scores(detections)
         scores = scores[: np.count_nonzero(scores >= max(settings.low_score, 1e-6))]
         return Measurements(
             detections,
             scores,
             self._filter.measure(detections.boxes[: len(scores)]),
             self._filter.box_noise(scores, settings.box_noise),
-            self._prepare_reid(detections, scores, settings.high_score),
             None if detections.tops is None else detections.axes(),
         )
 
@@ -129,22 +121,26 @@ class Cascade(ReidTracker):
         self._common_velocity += rate * (shift / dt - self._common_velocity)
 
     def _match(self, measured: Measurements, pairs: Pairs) -> Ints:
+        """The three stages of the paper's Algorithm 1, each as an optimal assignment."""
         settings, tracks, (rows, columns) = self.settings.cascade, self._tracks, pairs
-        appearance = None
-        if measured.visibility is not None:
-            features = given(measured.detections.reid_features).take(columns, axis=0)
-            appearance = self._reid_evidence(
-                tracks.ids[rows], features, measured.visibility[columns]
-            )
+        found, evidence = measured.detections, None
+        if found.visibility is not None or found.places is not None:
+            evidence = self.people.evidence(tracks.ids[rows], found, columns)
         predicted = self._filter.boxes(self._lines.means)
-        costs = self._costs.costs(tracks, self._lines, predicted, measured, pairs, appearance)
+        costs = self._costs.costs(tracks, self._lines, predicted, measured, pairs, evidence)
+        matches, taken = np.full(len(tracks), -1), np.zeros(len(measured.states), bool)
+
+        def stage(offered: Mask, max_cost: float) -> None:
+            if np.count_nonzero(free := offered & (matches < 0)[rows] & ~taken[columns]):
+                chosen = match_optimally(rows, columns, (max_cost - costs) * free)
+                matches[rows[chosen]], taken[columns[chosen]] = columns[chosen], True
+
         high = (measured.normalised_scores >= settings.high_score)[columns]
-        matches = np.full(len(tracks), -1)
-        chosen = match_optimally(rows, columns, (settings.max_cost - costs) * high)
-        matches[rows[chosen]] = columns[chosen]
-        if np.count_nonzero(free := (matches < 0)[rows] & ~high):
-            chosen = match_optimally(rows, columns, (settings.max_low_cost - costs) * free)
-            matches[rows[chosen]] = columns[chosen]
+        key_tracks = (tracks.unseen <= self.settings.fitted.match.key_time)[rows]
+        has_top = True if measured.axes is None else ~np.isnan(measured.axes[columns, 0])
+        stage(high & key_tracks, settings.max_cost)
+        stage(~high & has_top & key_tracks, settings.max_low_cost)
+        stage(high & ~key_tracks, settings.max_cost)
         return matches
 
     def _match_postures(self, measured: Measurements, matches: Ints) -> None:
@@ -173,63 +169,27 @@ class Cascade(ReidTracker):
         tracks.axes[seen] = math.nan if measured.axes is None else measured.axes[matches[seen]]
         rate = min(dt / fitted.coasting.score_time, 1)
         tracks.mean_scores += (scores - tracks.mean_scores) * (seen * rate)
-        tracks.evidence += (scores + (dt - fitted.confirmation.neutral_score)) * seen
         tracks.seen += dt * seen
         # The filter is fitted for predicting. The best box lies between it and the detection.
         weights = constants.DETECTION_WEIGHT * scores[:, None]
         return self._filter.boxes(lines.means + (states - lines.means) * weights)
 
     def _start_tracks(
-        self, measured: Measurements, matches: Ints, boxes: Floats, dt: float
+        self, measured: Measurements, matches: Ints, boxes: Floats
     ) -> tuple[Floats, Ints]:
         """Start a tentative track on each unmatched detection that reaches the start score."""
         unmatched = measured.normalised_scores >= self.settings.cascade.start_score
         unmatched[matches[matches >= 0]] = False
-        first_frame, self._first_frame = self._first_frame, False
         if not len(new := unmatched.nonzero()[0]):
             return boxes, matches
-        c, found = self.settings.fitted.confirmation, measured.detections
-        born, scores = found.boxes[new], measured.normalised_scores[new]
-        labels, overlap = found.names()[new], np.zeros(len(new))
-        rows, others = nearby_boxes(born, boxes)
-        same = labels[rows] == self._tracks.labels[others]
-        np.maximum.at(overlap, rows, ious(born[rows], boxes[others]) * same)
-        # The longer the wait for a second detection, the more the first counts. People in the
-        # first frame had no chance to gather evidence, so they get the whole bonus.
-        bonus = c.max_time_bonus if first_frame else min(dt, c.max_time_bonus)
-        evidence = scores - c.neutral_score - c.duplicate_penalty * overlap + bonus
-        ids, times = np.zeros_like(new), np.zeros((3, len(new)))
-        axes, given_scores = found.axes()[new], found.scores[new]
-        self._tracks = self._tracks.join(
-            TrackStates(ids, labels, born, axes, given_scores, scores, scores, evidence, *times)
-        )
+        found, scores = measured.detections.take(new), measured.normalised_scores[new]
+        identity = self._new_ids(len(new)), np.zeros(len(new), bool), found.names()
+        last = found.boxes, found.axes(), found.scores, scores, scores
+        self._tracks = self._tracks.join(TrackStates(*identity, *last, *np.zeros((3, len(new)))))
         self._lines = self._lines.join(
             self._filter.start(measured.states[new], measured.noise[new])
         )
-        return np.concatenate([boxes, born]), np.concatenate([matches, new])
-
-    def _confirm(self) -> None:
-        tracks = self._tracks
-        if np.count_nonzero(tracks.ids) < len(tracks.ids):
-            ready = (tracks.ids == 0) & (tracks.unseen == 0)
-            ready &= tracks.evidence >= self.settings.cascade.confirm_evidence
-            tracks.ids[ready] = self._new_ids(int(np.count_nonzero(ready)))
-
-    def _restore_ids(self, measured: Measurements, matches: Ints, step: Step) -> None:
-        """Give a track that follows a missing person that person's ID."""
-        if measured.visibility is None:
-            return
-        tracks = self._tracks
-        rows = ((tracks.ids > 0) & (matches >= 0)).nonzero()[0]
-        seen = measured.detections.take(matches[rows])
-        seen.visibility = measured.visibility[matches[rows]]
-        old_ids, new_ids, ages = self._reidentify(tracks.ids[rows], tracks.ages[rows], seen, step)
-        if len(new_ids):
-            rows = np.array([np.flatnonzero(tracks.ids == i)[0] for i in old_ids])
-            # A track that held such an ID becomes tentative again.
-            displaced = np.isin(tracks.ids, new_ids)
-            tracks.ids[displaced] = tracks.ages[displaced] = 0
-            tracks.ids[rows], tracks.ages[rows] = new_ids, ages
+        return np.concatenate([boxes, found.boxes]), np.concatenate([matches, new])
 
     def _report(
         self,
@@ -240,7 +200,6 @@ class Cascade(ReidTracker):
         camera_velocities: Floats | None,
     ) -> Tracks:
         tracks, rows = self._tracks, published.nonzero()[0]
-        rows = rows[tracks.ids[rows].argsort()]
         velocities = self._filter.line_velocities(self._lines)
         velocities[:, :2] += self._common_velocity
         if camera_velocities is not None:
@@ -266,20 +225,24 @@ class Cascade(ReidTracker):
             detections=matches,
         )
 
-    def _prune(self, exited: Mask) -> None:
+    def _prune(self, dt: float) -> None:
+        """Drop the tracks that have been unseen for too long, counting a pause of the camera."""
         tracks, settings = self._tracks, self.settings
-        limits = np.where(
-            tracks.ids, settings.cascade.max_lost, settings.fitted.confirmation.max_unseen
+        tracks.confirmed = self.people.confirmed(tracks.ids)
+        most = settings.cascade.max_lost
+        kept = tracks.unseen <= np.where(
+            tracks.confirmed, most, settings.fitted.confirmation.max_unseen
         )
-        self._keep(~exited & (tracks.unseen <= limits))
+        if dt > constants.PAUSE:
+            kept &= tracks.unseen + dt <= max(most, constants.MIN_LOST_IN_PAUSE)
+        self._keep(kept)
 
     def _keep(self, rows: Mask) -> None:
         if np.count_nonzero(rows) < len(rows):
             self._tracks, self._lines = self._tracks.take(rows), self._lines.take(rows)
 
     def _key_boxes(self) -> Floats:
-        """Only tracks with good detections are fed back, so feedback keeps no false track alive."""
+        """Only confirmed tracks are fed back, so a false track ends with its existence."""
         tracks = self._tracks
-        recent = (tracks.ids > 0) & (tracks.unseen <= constants.KEY_TIME)
-        key = recent & (tracks.mean_scores >= constants.KEY_SCORE)
+        key = self.people.confirmed(tracks.ids) & (tracks.unseen <= constants.KEY_TIME)
         return self._filter.boxes(self._lines.means[key])

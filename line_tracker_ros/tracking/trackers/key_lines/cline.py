@@ -57,6 +57,10 @@ _Measure = tuple[
 class CLine(Tracker):
     """Subclasses change what is measured, and keep the cascade."""
 
+    @property
+    def _live_keys(self) -> Ints:
+        return self._tracks.ids
+
     def _clear(self) -> None:
         nobody = Detections(np.zeros((0, 4)), np.zeros(0), embeddings=np.zeros((0, 0)))
         self._tracks = self._born(nobody, np.zeros(0, int), np.zeros((0, 5)))

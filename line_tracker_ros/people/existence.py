@@ -1,0 +1,39 @@
+"""The probability that a track follows a person, as log odds that are weighed per second.
+
+A detection speaks for a person while its normalised score is above the neutral one, and against
+them while it is below. Both bounds are near, so that what was there long ago neither hides a person
+nor keeps one. A frame without a detection says nothing, since people are often hidden.
+"""
+
+import math
+
+from line_tracker_ros.people.person import Tracklet
+from line_tracker_ros.settings import Settings
+
+LEAST, MOST = -4.0, 6.0
+"""Log odds: probabilities of 2% and 99.8%."""
+_DROPPED = -2.0
+"""Log odds. A track is confirmed from even odds on, and stays so down to a probability of 12%."""
+_NATS = 6.0
+"""The log odds of one unit of `cascade.confirm_evidence`."""
+
+
+def probability(tracklet: Tracklet) -> float:
+    """Return the probability that the body is a person's."""
+    return 1 / (1 + math.exp(-tracklet.existence))
+
+
+def prior(overlap: float, settings: Settings) -> float:
+    """Return the log odds of a new track, which has this IoU with another track."""
+    penalty = settings.fitted.confirmation.duplicate_penalty * overlap
+    return -_NATS * (settings.cascade.confirm_evidence + penalty)
+
+
+def weigh(tracklet: Tracklet, score: float, seconds: float, settings: Settings) -> None:
+    """Add a detection with this normalised score, which stands for so many seconds."""
+    c = settings.fitted.confirmation
+    excess = score - c.neutral_score
+    change = excess * (c.rise_rate if excess > 0 else c.fall_rate) * min(seconds, c.max_time_bonus)
+    least = min(LEAST, prior(0, settings))
+    tracklet.existence = odds = min(max(tracklet.existence + change, least), MOST)
+    tracklet.confirmed = odds >= (_DROPPED if tracklet.confirmed else 0)

@@ -1,0 +1,1 @@
+"""Who is who: by appearance, by place, and one decision over both."""

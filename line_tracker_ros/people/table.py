@@ -1,0 +1,275 @@
+"""The one table of people. A track lasts while a tracker can follow it; an ID belongs to a person.
+
+Start reading at `People.update`.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from line_tracker_ros.arrays import Floats, Ints, Mask
+from line_tracker_ros.people import existence
+from line_tracker_ros.people.events import ENDED, REJECTED, RESET, Event
+from line_tracker_ros.people.identity.appearance import Comparison, Gallery
+from line_tracker_ros.people.identity.moves import Identifier
+from line_tracker_ros.people.identity.sightings import METRES, range_odds, sightings_of
+from line_tracker_ros.people.missing import follow_missing, move_with_picture
+from line_tracker_ros.people.person import Person, Tracklet
+from line_tracker_ros.people.publication import Publisher
+from line_tracker_ros.settings import Settings
+from line_tracker_ros.tracking.assignment import nearby_boxes
+from line_tracker_ros.tracking.association import Association
+from line_tracker_ros.tracking.data import Detections, Tracks
+from line_tracker_ros.tracking.geometry import ious
+
+MAX_ABSENT = 256
+"""People without a track who are remembered, besides the pinned. The longest absent go first."""
+_RESTART_TIME = 1.0
+"""Seconds for which people wait for their new tracks after a restart, even with no appearance."""
+_STEADY_STEP = 0.3
+"""Seconds. Within a longer time step, one person could take another's place unseen."""
+
+
+class People:
+    """The people of one camera: in view, hidden, out of view, and yet to be confirmed.
+
+    `ids` hands out their IDs. With None, each has their track's key as their ID.
+    """
+
+    def __init__(self, ids: Iterator[int] | None) -> None:
+        self.rows: list[Person] = []
+        self.published: list[Person] = []
+        """Row by row with the tracks that `update` last returned."""
+        self.events: list[Event] = []
+        """Those of the last `update`, and of any reset before it."""
+        self.now = 0.0
+        self._pending: list[Event] = []
+        self._by_key: dict[int, Person] = {}
+        self._publisher, self._settings = Publisher(ids), Settings()
+        self._size: tuple[int, int] | None = None
+        self._restarted_at, self._features = -math.inf, 0
+
+    def update(self, association: Association) -> Tracks:
+        """Take in a frame, and return the tracks to publish, in the order of their IDs."""
+        self._advance(association)
+        detected = self._observe(association)
+        seen = [person for person in detected if person.tracklet.confirmed]
+        self._drop_unconfirmed(detected)
+        follow_missing(self.rows, association, self.now)
+        resembling: set[Person] = set()
+        if seen and not association.stamp_jumped:
+            rows = np.array([detected[person] for person in seen])
+            sightings = sightings_of(association, rows)
+            identifier = Identifier(self.rows, self.events, self.now, association)
+            resembling = identifier.run(seen, sightings, self._uses_identity)
+        self._expire(association)
+        self._by_key = {person.tracklet.key: person for person in self.rows if person.tracklet.key}
+        tracks, self.published = self._publisher.publish(
+            self._by_key, association, self.now, resembling, self.events
+        )
+        return tracks
+
+    @property
+    def tracklets(self) -> list[Tracklet]:
+        """The bodies that were published, row by row."""
+        return self._publisher.tracklets
+
+    @property
+    def pinned(self) -> frozenset[int]:
+        """The IDs that `pin` holds."""
+        return frozenset(person.id for person in self.rows if person.pinned)
+
+    def find(self, track_id: int) -> Person | None:
+        """Return the person with this published ID, if they are still remembered."""
+        return next((p for p in self.rows if p.id == track_id > 0), None)
+
+    def pin(self, track_id: int) -> bool:
+        """Pin a published ID that is still remembered, and return whether it is one."""
+        if person := self.find(track_id):
+            person.pinned = True
+        return person is not None
+
+    def unpin(self, track_id: int) -> None:
+        """Let a person be forgotten like any other."""
+        if person := self.find(track_id):
+            person.pinned = False
+
+    def confirmed(self, keys: Ints) -> Mask:
+        """Return which tracks follow someone who exists."""
+        people = map(self._by_key.get, keys.tolist())
+        return np.array([p is not None and p.tracklet.confirmed for p in people], bool)
+
+    def followed(self, keys: Ints) -> Mask:
+        """Return which tracks still have their person. The others' were found elsewhere."""
+        return np.array([key in self._by_key for key in keys.tolist()], bool)
+
+    def evidence(self, keys: Ints, found: Detections, rows: Ints) -> Floats:
+        """Return the log odds, by appearance and range, that each track's person is in `rows`."""
+        people, odds = [self._by_key.get(key) for key in keys.tolist()], np.zeros(len(keys))
+        if found.places is not None:
+            pairs = [n for n, p in enumerate(people) if p and p.sighting is not None]
+            last = [
+                (*p.sighting[METRES], p.certain_at) for p in people if p and p.sighting is not None
+            ]
+            before = np.reshape(last, (len(pairs), -1 if pairs else 7))
+            seconds = self.now + self._settings_step - before[:, -1]
+            odds[pairs] = range_odds(before, found.places[rows[pairs]], seconds)
+        features, weights = found.reid_features, found.visibility
+        if features is None or weights is None or features.shape[1] != self._features:
+            return odds
+        known = {p: n for n, p in enumerate(p for p in self.rows if p.gallery.mean is not None)}
+        if known:
+            columns = np.array([known.get(person, -1) if person else -1 for person in people], int)
+            comparison = Comparison(features, [person.gallery for person in known])
+            distances, c = comparison.distances[rows, columns], self._settings.fitted.identity
+            appearance = comparison.log_odds(rows, columns, distances, columns, c, c.match_slack)
+            odds += (
+                appearance.clip(-c.max_match_evidence, c.max_match_evidence)
+                * weights[rows]
+                * (columns >= 0)
+            )
+        return odds
+
+    def forget_places(self) -> None:
+        """Drop every position, when the fixed frame changes."""
+        for person in self.rows:
+            if person.sighting is not None:
+                person.sighting[METRES] = math.nan
+
+    def reset(self, cause: str) -> None:
+        """Forget everyone."""
+        if self.rows:
+            self._pending.append(Event(RESET, 0, f"everyone is forgotten: {cause}"))
+        for person in self.rows[:]:
+            self._remove(person, cause, self._pending)
+        self._by_key, self.published, self._size = {}, [], None
+        self._publisher.reset()
+
+    @property
+    def _uses_identity(self) -> bool:
+        return self._features > 0 or self.now - self._restarted_at <= _RESTART_TIME
+
+    def _advance(self, association: Association) -> None:
+        """Let the frame's time pass, and follow the picture's own changes."""
+        step, self._settings = association.step, association.settings
+        self.events, self._pending, self.now = self._pending, [], self.now + step.seconds
+        self._settings_step = step.seconds
+        if association.restart:
+            self.events.append(Event(RESET, 0, f"the tracks start afresh: {association.restart}"))
+            self._restarted_at = self.now
+        found = association.detections
+        if found.visibility is not None and found.reid_features is not None:
+            length = found.reid_features.shape[1]
+        else:
+            length = self._features * association.reidentifies
+        if length != self._features:
+            self._features = length
+            for person in self.rows:
+                person.gallery, person.tracklet.feature = Gallery(), None
+                person.tracklet.visibility = 0.0
+        move_with_picture(self.rows, association, self._size)
+        self._size = step.image_size
+
+    def _observe(self, association: Association) -> dict[Person, int]:
+        """Update the tracklets that were detected. Return their people, with their tracks' rows."""
+        tracks, found, settings = association.tracks, association.detections, self._settings
+        seconds, detected, new = association.step.seconds, {}, []
+        kept = math.exp(-seconds / settings.fitted.identity.feature_time)
+        keys, columns = tracks.ids.tolist(), tracks.detections.tolist()
+        for row in np.flatnonzero(tracks.unseen == 0).tolist():
+            if (person := self._by_key.get(keys[row])) is None:
+                person = self._add(keys[row], tracks, row)
+                new.append(person.tracklet)
+            detected[person] = row
+        if association.tentative and new:
+            rows = np.array([row for p, row in detected.items() if p.tracklet.last_seen < 0])
+            for tracklet, overlap in zip(new, _overlaps(tracks, rows).tolist(), strict=True):
+                tracklet.existence = existence.prior(overlap, settings)
+        scores = association.scores.tolist()
+        weights = None if found.visibility is None else found.visibility.tolist()
+        for person, row in detected.items():
+            tracklet, column = person.tracklet, columns[row]
+            missed = self.now - tracklet.last_seen > seconds * 1.01 or seconds > _STEADY_STEP
+            tracklet.continuous = not missed and person.certain_at == tracklet.last_seen
+            tracklet.interrupted |= missed and tracklet.last_seen >= 0
+            if association.tentative:
+                # People in the first frame had no time to gather evidence.
+                first = self._publisher.first_frame or bool(association.restart)
+                existence.weigh(tracklet, scores[column], math.inf if first else seconds, settings)
+                if tracklet.existence <= existence.LEAST:
+                    tracklet.first_seen = person.born = self.now
+            else:
+                tracklet.existence, tracklet.confirmed = existence.MOST, True
+            if weights is not None and found.reid_features is not None and column >= 0:
+                gap = self.now - tracklet.last_seen
+                share = kept ** (
+                    gap / seconds * (1 + settings.fitted.identity.gap_forgetting * missed)
+                )
+                tracklet.see(found.reid_features[column], weights[column], share)
+            tracklet.last_seen, tracklet.score = self.now, scores[column] if column >= 0 else 0.0
+        return detected
+
+    def _add(self, key: int, tracks: Tracks, row: int) -> Person:
+        born = self.now - min(float(tracks.ages[row]), _STEADY_STEP)
+        self.rows.append(person := Person(tracks.labels[row], Tracklet(key, born, -1.0), born))
+        return person
+
+    def _drop_unconfirmed(self, detected: dict[Person, int]) -> None:
+        """Part a person from a track whose detections have long been too weak to be anyone's."""
+        for person in detected:
+            if person.sighting is not None and not person.tracklet.confirmed:
+                self.rows.append(person.give_up_track(self.now))
+                person.reason = (
+                    f"their detections fell to a score of {self.rows[-1].tracklet.score:.2f}"
+                )
+
+    def _expire(self, association: Association) -> None:
+        reid, live_keys = self._settings.reid, association.live_keys
+        missing = [p for p in self.rows if p.tracklet.last_seen < self.now]
+        live = set(live_keys.tolist()) if missing and live_keys is not None else None
+        absent = []
+        for person in missing:
+            tracklet = person.tracklet
+            unseen = self.now - tracklet.last_seen
+            if unseen > reid.max_absence if live is None else tracklet.key not in live:
+                tracklet.key = 0
+            if tracklet.key:
+                continue
+            memory = max(reid.max_absence, 0 if person.left else reid.max_hidden)
+            if not person.id:
+                self._remove(person, "", self.events)
+            elif person.gallery.mean is None:
+                if self.now - self._restarted_at > _RESTART_TIME:
+                    cause = "without re-identification they cannot be told from a stranger"
+                    self._remove(person, f"unseen for {unseen:.1f} s, and {cause}", self.events)
+            elif unseen > memory and not person.pinned:
+                self._remove(person, f"unseen for {unseen:.1f} s", self.events)
+            elif not person.pinned:
+                absent.append(person)
+        if len(absent) > MAX_ABSENT:
+            for person in sorted(absent, key=lambda p: p.certain_at)[:-MAX_ABSENT]:
+                self._remove(person, f"{MAX_ABSENT} others have left since", self.events)
+
+    def _remove(self, person: Person, cause: str, events: list[Event]) -> None:
+        tracklet = person.tracklet
+        if person.id:
+            events.append(Event(ENDED, person.id, cause))
+        elif not cause:
+            lasted, chance = (
+                tracklet.last_seen - tracklet.first_seen,
+                existence.probability(tracklet),
+            )
+            reason = f"a box lasted {lasted:.2f} s and last scored {tracklet.score:.2f}"
+            events.append(Event(REJECTED, 0, f"{reason}, so it is a person with only {chance:.0%}"))
+        person.forget(cause)
+        self.rows.remove(person)
+
+
+def _overlaps(tracks: Tracks, rows: Ints) -> Floats:
+    """Return the most IoU that each of these tracks has with an older one of its label."""
+    most = np.zeros(len(rows))
+    own, others = nearby_boxes(tracks.boxes[rows], tracks.boxes)
+    older = (tracks.labels[rows[own]] == tracks.labels[others]) & (tracks.ages[others] > 0)
+    np.maximum.at(most, own, ious(tracks.boxes[rows[own]], tracks.boxes[others]) * older)
+    return most
