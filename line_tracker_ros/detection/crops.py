@@ -9,6 +9,7 @@ import numpy as np
 from line_tracker_ros.arrays import Array, Floats, Image, Ints, Mask
 from line_tracker_ros.detection.reid_onnx import OnnxEncoder
 from line_tracker_ros.detection.reid_scale import Encode, rescaled
+from line_tracker_ros.detection.straightening import BOX, is_bent, straightened
 from line_tracker_ros.settings import ReidSettings, Settings
 from line_tracker_ros.tracking.data import Detections, usable_rows
 from line_tracker_ros.tracking.reid.descriptor import CROP_SIZE, MARGIN
@@ -105,7 +106,7 @@ class CropEncoder:
             features = np.empty((len(rows), self._length), np.float32)
             computed, due = np.empty(len(rows)), np.arange(len(rows))
         if len(due):
-            features[due] = self._encode(image, boxes[due] / reduction)
+            features[due] = self._encode_people(image, found.take(rows[due]), reduction)
             computed[due] = stamp
         self._stamp, self._boxes, self._reid_features, self._computed = (
             stamp,
@@ -116,6 +117,14 @@ class CropEncoder:
         result = np.zeros((len(scores), features.shape[1]), np.float32)
         result[rows] = features
         return result
+
+    def _encode_people(self, image: Image, found: Detections, reduction: int) -> Floats:
+        features = self._encode(image, found.boxes / reduction)
+        if (joints := found.keypoints) is not None:
+            for row in is_bent(joints).nonzero()[0].tolist():
+                picture = straightened(image, joints[row, :, :2] / reduction)
+                features[row] = self._encode(picture, BOX)[0]
+        return features
 
     def _same_boxes(self, boxes: Floats) -> tuple[Ints, Mask]:
         """Return each box's row in the frame before, and whether the two match only each other."""

@@ -107,7 +107,8 @@ class TwoPassDetector(LineNetDetector):
                 regions.append(inner)
         zooms = np.array([window.zoom for each in passes for window in each.windows])
         whole = len(self._effort.passes)
-        found, sharpest = fuse_views(found, views, zooms, np.vstack(regions), size, whole)
+        shown = np.vstack(regions)
+        found, sharpest = fuse_views(found, views, zooms, shown, size, whole, key_boxes)
         self._previous = found.take(found.scores >= _MIN_REMEMBERED)
         kept = found.scores >= self.settings.min_score
         found = found.take(kept)

@@ -20,6 +20,12 @@ _LONG_LENGTHS, _LONG_WEIGHTS = (130.0, 200.0), (1.0, 0.02)
 people, and doubts large ones who lie."""
 _LYING_ASPECTS, _LYING_EXCESS = (1.5, 3.0), (0.0, 0.11)
 """Widths over heights, and the share by which the network makes such a box too long."""
+_KEY_IOU, _MAX_GROWTH = 0.3, 1.3
+"""A key track's body overlaps its box this much, and is at most this many times as long."""
+_BENT_ASPECTS = (0.5, 0.8)
+"""Widths over heights between which its score moves from the views' mean to the best view's."""
+_FLAT_ASPECTS, _FLAT_POWERS = (0.8, 1.4), (1.0, 0.55)
+"""Widths over heights, and the powers to which its score is then raised."""
 _MAX_COVERED = 0.7
 """The share of a box that a better one may cover, times that one's score."""
 
@@ -31,6 +37,7 @@ def fuse_views(
     regions: Floats,
     size: tuple[int, int],
     passes: int = 1,
+    key_boxes: Floats | None = None,
 ) -> tuple[Detections, Ints]:
     """Return one detection for each person, best first, and their sharpest view.
 
@@ -68,6 +75,8 @@ def fuse_views(
     boxes = boxes_between((votes[..., None] * corners[members]).sum(axis=1))
     cut = boxes[:, 2] * np.interp(boxes[:, 2] / boxes[:, 3], _LYING_ASPECTS, _LYING_EXCESS)
     boxes += cut[:, None] * (0.5, 0, -1, 0)
+    if key_boxes is not None and len(key_boxes):
+        scores = _of_known_bodies(boxes, scores, seen.max(axis=1), key_boxes)
     fused = Detections(boxes, scores)
     if found.tops is not None:
         axes = np.nan_to_num(found.axes())
@@ -76,6 +85,22 @@ def fuse_views(
     # Joints gain from zoom, but not in a view that hardly found the person.
     sharpest = (seen * np.sqrt(zooms)).argmax(axis=1)
     return fused.take(order), sharpest[order]
+
+
+def _of_known_bodies(boxes: Floats, scores: Floats, best: Floats, key_boxes: Floats) -> Floats:
+    """Return the scores, raised where a key track's body bends or lies.
+
+    The network doubts these postures, most of all in the whole image. Only a box that it found can
+    gain, and a faint one stays faint, so a track still ends when its person has gone.
+    """
+    growth = boxes[:, 2:].max(axis=1) / key_boxes[:, 2:].max(axis=1, keepdims=True)
+    overlaps = iou_matrix(corners_of(key_boxes), corners_of(boxes))
+    fits = overlaps * ((overlaps > _KEY_IOU) & (growth < _MAX_GROWTH)) * best
+    own, scores = fits.argmax(axis=1)[fits.max(axis=1) > 0], scores.copy()
+    aspects = boxes[own, 2] / boxes[own, 3]
+    scores[own] += (best - scores)[own] * np.interp(aspects, _BENT_ASPECTS, (0, 1))
+    scores[own] **= np.interp(aspects, _FLAT_ASPECTS, _FLAT_POWERS)
+    return scores
 
 
 def discounted(found: Detections, zoom: float) -> Detections:

@@ -75,6 +75,8 @@ class Publisher:
     ) -> bool:
         """A newcomer waits for a second detection, and while they resemble a missing person."""
         age, seconds = now - person.tracklet.first_seen, association.step.seconds
+        if person.tracklet.existence < 0:
+            return True
         if self.first_frame or not association.settles or age + seconds > _MAX_HOLD:
             return False
         return person in resembling or (age < seconds / 2 and seconds <= _SLOW_STEP)
@@ -116,7 +118,7 @@ class Publisher:
             if (person.moved or not person.published) and not person.forgotten:
                 reason = person.reason if person.moved else "their track is detected again"
                 events.append(Event(RETURNED, person.id, reason))
-                person.published, person.moved, person.reason = True, False, ""
+            person.published, person.moved, person.reason = True, False, ""
             person.published_frames += 1
 
 

@@ -260,8 +260,8 @@ class People:
                 tracklet.last_seen - tracklet.first_seen,
                 existence.probability(tracklet),
             )
-            reason = f"a box lasted {lasted:.2f} s and last scored {tracklet.score:.2f}"
-            events.append(Event(REJECTED, 0, f"{reason}, so it is a person with only {chance:.0%}"))
+            reason = f"a track ended after {lasted:.2f} s, with a last score of {tracklet.score:.2f}"
+            events.append(Event(REJECTED, 0, f"{reason} and an existence of {chance:.0%}"))
         person.forget(cause)
         self.rows.remove(person)
 

@@ -30,6 +30,10 @@ OCCLUDER_DEPTH = 0.9
 """Body heights from a box's top. A box whose lower edge is below this point is in front."""
 KEY_TIME = 0.25
 """Seconds for which an unseen track is still fed back to the network."""
+KEY_SCORE = 0.65
+"""The mean score that an upright body needs to be fed back to the network."""
+UPRIGHT_ASPECT = 0.55
+"""Width over height. A broader box may show someone who bends, falls or lies."""
 POSTURE_TIME = 1.0
 """Seconds for which an unseen track may be matched to a box of another posture."""
 LYING_ASPECT, POSTURE_CHANGE = 1.5, 1.6

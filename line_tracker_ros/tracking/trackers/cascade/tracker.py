@@ -242,7 +242,12 @@ class Cascade(Tracker):
             self._tracks, self._lines = self._tracks.take(rows), self._lines.take(rows)
 
     def _key_boxes(self) -> Floats:
-        """Only confirmed tracks are fed back, so a false track ends with its existence."""
-        tracks = self._tracks
-        key = self.people.confirmed(tracks.ids) & (tracks.unseen <= constants.KEY_TIME)
-        return self._filter.boxes(self._lines.means[key])
+        """Only confirmed tracks are fed back, so a false track ends with its existence.
+
+        A body that falls changes its shape faster than the filter, and scores low for a while.
+        """
+        tracks, boxes = self._tracks, self._filter.boxes(self._lines.means)
+        low = tracks.last_boxes[:, 2] > constants.UPRIGHT_ASPECT * tracks.last_boxes[:, 3]
+        key = (tracks.unseen <= constants.KEY_TIME) & (tracks.mean_scores >= constants.KEY_SCORE)
+        key |= low & (tracks.unseen <= constants.POSTURE_TIME)
+        return np.where(low[:, None], tracks.last_boxes, boxes)[key & self.people.confirmed(tracks.ids)]
