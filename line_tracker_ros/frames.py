@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from line_tracker_ros.arrays import Floats, Image
-from line_tracker_ros.people.bodies import Bodies
+from line_tracker_ros.people.body.bodies import Bodies
 from line_tracker_ros.people.events import Event
 from line_tracker_ros.people.target import TargetState
 from line_tracker_ros.spatial.camera import Camera
@@ -69,6 +69,8 @@ class Frame:
     """Whether `detections` hold whatever a detector saw, so that `detector.labels` must choose."""
     faults: dict[str, str] = field(default_factory=dict)
     """What the source ignored or distrusts, as in `Result.faults`."""
+    base: Mount | None = None
+    """The camera's pose in the robot's `base_footprint` or `base_link`, which gives the floor."""
 
     def __post_init__(self) -> None:
         if self.image is not None:
@@ -108,11 +110,13 @@ class Result:
     optical_pose: Floats | None = None
     """(4, 4): the pose of that upright image's optical frame in the frame `pose_frame_id`."""
     bodies: Bodies = field(default_factory=lambda: Bodies(unknown_keypoints(0)))
-    """The tracks' joints, row by row."""
+    """The tracks' joints, postures, falls and facings, row by row."""
     events: list[Event] = field(default_factory=list)
     """What changed in this frame, each with its reason."""
     target: TargetState = field(default_factory=TargetState)
     """Who is chosen, and their row."""
+    guessed: Located | None = None
+    """Without a calibration: the people as a usual webcam would place them, for drawing."""
 
     def __post_init__(self) -> None:
         if len(self.bodies) != len(self.tracks):

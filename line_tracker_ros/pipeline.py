@@ -1,4 +1,7 @@
-"""A frame in, tracks out. The node, the command line and the library all run this."""
+"""A frame in, tracks out. The node, the command line and the library all run this.
+
+A frame takes four steps: detect, measure, associate and update. Start reading at `Pipeline.run`.
+"""
 
 import logging
 import time
@@ -11,38 +14,36 @@ from threadpoolctl import ThreadpoolController
 from line_tracker_ros.arrays import Floats, Image
 from line_tracker_ros.detection import Detector, create_detector
 from line_tracker_ros.detection.blas import single_threaded
-from line_tracker_ros.detection.crops import MIN_IMAGE_SIDE, CropEncoder, load_encoder
+from line_tracker_ros.detection.crops import MIN_IMAGE_SIDE
 from line_tracker_ros.detection.labels import LabelFilter, check_spelling
 from line_tracker_ros.detection.models import model_for_part
-from line_tracker_ros.detection.view_change import ViewChange
 from line_tracker_ros.errors import FrameError, UserError
 from line_tracker_ros.frames import Frame, Result
 from line_tracker_ros.io.images.encodings import as_bgr
 from line_tracker_ros.io.images.tone_mapping import ToneMapper
 from line_tracker_ros.logs import FaultLog
-from line_tracker_ros.people.bodies import Bodies, steady_joints
+from line_tracker_ros.measuring import Measured, Measurer
+from line_tracker_ros.people.body.bodies import BodyModel, hold
 from line_tracker_ros.people.events import RESET
 from line_tracker_ros.people.table import People
 from line_tracker_ros.people.target import Target
 from line_tracker_ros.settings import SPECS, Settings
-from line_tracker_ros.spatial.camera import Camera
-from line_tracker_ros.spatial.flow import Flow
-from line_tracker_ros.spatial.camera_motion import CameraMotion
-from line_tracker_ros.spatial.locator import Located, Locator
-from line_tracker_ros.spatial.places import places_of
-from line_tracker_ros.spatial.shapes import with_shapes
-from line_tracker_ros.tracking import Detections, Tracker, Tracks, create_tracker
+from line_tracker_ros.spatial.camera import Camera, same_shape
 from line_tracker_ros.spatial.upright import QuarterTurn
+from line_tracker_ros.tracking import Detections, Tracker, create_tracker
+from line_tracker_ros.tracking.association import Association
 from line_tracker_ros.tracking.base import REWOUND
 from line_tracker_ros.tracking.cues import Cue, lack
-from line_tracker_ros.tracking.association import Locate, Place
 from line_tracker_ros.tracking.public_detections import near_public
-from line_tracker_ros.tracking.skeleton import JOINTS
 from line_tracker_ros.view import View
 
 __all__ = ["Pipeline"]
 
 _log = logging.getLogger(__name__)
+_IMPOSSIBLE = (
+    "leaving out {} detections with impossible boxes or scores; a box needs a finite place and a"
+    " positive size, and a score must be from 0 to 1"
+)
 PUBLIC_NEEDS = "tracking with public detections needs both images and given detections"
 
 
@@ -72,19 +73,31 @@ class Pipeline:
             self.detector = create_detector(
                 replace(self._settings, model=model), tracker.needs | cues
             )
-        self._cues = cues
         self.check(tracker)
-        self._crop_encoder = CropEncoder(load_encoder(self._settings))
-        self._view_change = ViewChange()
-        self._flow = Flow()
-        self._tone = ToneMapper()
-        self._blas = ThreadpoolController().select(user_api="blas").lib_controllers
-        self._locator = Locator()
-        self._camera_motion = CameraMotion()
         self.target = Target()
         """The person to follow; `target.choose(track_id)` chooses them between frames."""
-        self._view, self._labels = View(), LabelFilter()
+        self._measurer, self._bodies = Measurer(self._settings, cues), BodyModel()
+        self._view, self._labels, self._tone = View(), LabelFilter(), ToneMapper()
+        self._camera: Camera | None = None
+        self._blas = ThreadpoolController().select(user_api="blas").lib_controllers
         self._fault_log = FaultLog(_log)
+
+    def run(self, frame: Frame) -> Result:
+        """Return the people in a frame."""
+        start = time.perf_counter()
+        detections = self.detect(frame)
+        seconds = time.perf_counter() - start
+        result = self.track(frame, detections)
+        result.timings = {"detect": seconds} | result.timings
+        return result
+
+    def track(self, frame: Frame, detections: Detections) -> Result:
+        """The three steps of `run` that follow `detect`."""
+        with single_threaded(self._blas):
+            measured = self._measure(frame, detections)
+            association = self._associate(measured)
+            result = self._update(association, measured)
+        return self._report(result, frame)
 
     def check(self, tracker: Tracker) -> None:
         """Raise, naming what would work, unless this pipeline's detections suit the tracker."""
@@ -137,9 +150,9 @@ class Pipeline:
     def settings(self, settings: Settings) -> None:
         self.check_settings(settings)
         if settings.spatial.fixed_frame != self._settings.spatial.fixed_frame:
-            self._locator.reset()
+            self._bodies = BodyModel()
+            self._measurer.forget_poses()
             self.tracker.forget_places()
-            self._camera_motion.reset()
         self._settings = self.tracker.settings = settings
         if self.detector:
             self.detector.settings = settings.detector
@@ -159,14 +172,12 @@ class Pipeline:
     def reset(self, cause: str = "the tracks were reset") -> None:
         """Forget every track. IDs go on counting. `cause` is logged, and is the events' reason."""
         self.tracker.reset(cause)
-        self._locator.reset()
+        self._bodies = BodyModel()
+        self._measurer.forget_poses()
         self._forget_images()
 
     def _forget_images(self) -> None:
-        self._camera_motion.reset()
-        self._flow.reset()
-        self._crop_encoder.reset()
-        self._view_change.reset()
+        self._measurer.forget_images()
         if self.detector:
             self.detector.reset()
 
@@ -183,21 +194,10 @@ class Pipeline:
             Frame(as_bgr(image, self._tone), stamp, camera=camera, depth=depth, pose=pose)
         )
 
-    def run(self, frame: Frame) -> Result:
-        """Return the people in a frame."""
-        start = time.perf_counter()
-        detections = self.detect(frame)
-        seconds = time.perf_counter() - start
-        result = self.track(frame, detections)
-        result.timings = {"detect": seconds} | result.timings
-        return result
-
     def detect(self, frame: Frame) -> Detections:
-        """The first half of `run`. The frame's depth and pose may still be filled in after it."""
+        """The first step of `run`. The frame's depth and pose may still be filled in after it."""
         if frame.image is not None:
             frame.image = as_bgr(frame.image, self._tone)
-        if self.tracker.rewinds(frame.stamp):
-            self.reset(REWOUND)
         image, given = self._orient(frame), frame.detections
         if given is not None and frame.all_classes:
             given, fault = self._labels.select(given, self._settings.detector.labels)
@@ -217,66 +217,73 @@ class Pipeline:
         found.public = None if given is None else near_public(found.boxes, given)
         return found
 
-    def track(self, frame: Frame, detections: Detections) -> Result:
-        """The second half of `run`."""
-        joints, shape = detections.keypoints, (len(detections), JOINTS, 3)
-        if joints is not None and joints.shape != shape:
-            raise FrameError(f"the keypoints must have the shape {shape}, not {joints.shape}")
+    def _orient(self, frame: Frame) -> Image | None:
+        """Return the upright image. People outlast a change of which way is up; tracks do not."""
+        if self.tracker.rewinds(frame.stamp):
+            self.reset(REWOUND)
+        before, image = self._view.rotation, self._view.orient(frame, self._settings)
+        if (degrees := self._view.rotation) != before:
+            self._camera, size = None, QuarterTurn(before, frame.size).size
+            self._forget_images()
+            if self._people.rows:
+                warp = QuarterTurn((degrees - before) % 360, size).homography
+                self.tracker.restart(f"the image is now turned by {degrees} degrees", warp)
+        return image
+
+    def _measure(self, frame: Frame, detections: Detections) -> Measured:
         if not self._view.is_oriented(frame):
             self._orient(frame)
-        rejected = self.tracker.rejected
-        with single_threaded(self._blas):
-            upright, detections = self._view.prepare(frame, detections, self._settings)
-            result = self._view.restore(self._track(upright, detections), frame)
+        upright, detections, floor = self._view.prepare(frame, detections, self._settings)
+        before, self._camera = self._camera, (camera := upright.camera)
+        if before and camera and not same_shape(before.size, camera.size):
+            warp = camera.matrix @ np.linalg.inv(before.matrix)
+            self.tracker.restart("the camera now has another field of view", warp)
+        return self._measurer.measure(upright, detections, floor, self.tracker)
+
+    def _associate(self, measured: Measured) -> Association:
+        start, frame, rejected = time.perf_counter(), measured.frame, self.tracker.rejected
+        if (change := measured.scene.change) and change.moved and not change.switched:
+            self._people.forget_places()
+        association = self.tracker.associate(
+            measured.detections, frame.stamp, frame.size, measured.warp
+        )
         if count := self.tracker.rejected - rejected:
-            result.faults["detections"] = (
-                f"leaving out {count} detections with impossible boxes or scores; a box needs a"
-                " finite place and a positive size, and a score must be from 0 to 1"
-            )
+            frame.faults = frame.faults | {"detections": _IMPOSSIBLE.format(count)}
+        measured.timings["associate"] = time.perf_counter() - start
+        return association
+
+    def _update(self, association: Association, measured: Measured) -> Result:
+        start, people, frame, scene = (
+            time.perf_counter(),
+            self._people,
+            measured.frame,
+            measured.scene,
+        )
+        found, timings = measured.detections, measured.timings
+        tracks = people.update(association)
+        identified = time.perf_counter()
+        bodies, metres = self._bodies.update(people, tracks, found, scene)
+        located, guessed = (metres, None) if frame.camera else (None, metres)
+        hold(people, tracks, located, scene, self._settings)
+        timings["associate"] += identified - start
+        timings["locate"] = timings.pop("locate") + time.perf_counter() - identified
+        fixed = self._settings.spatial.fixed_frame if frame.pose is not None else ""
+        result = Result(
+            frame, tracks, located, fixed or frame.frame_id, found, measured.warp, timings
+        )
+        result.bodies, result.guessed, result.events = bodies, guessed, people.events
+        result.target = self.target.update(people)
+        if "detections" in frame.faults:
+            result.faults["detections"] = frame.faults["detections"]
+        return result
+
+    def _report(self, result: Result, frame: Frame) -> Result:
+        """Return the result in the input's own pixels, and log its faults and resets."""
+        result = self._view.restore(result, frame)
         self._fault_log.report(result.faults)
         for event in result.events:
             if event.kind == RESET:
                 _log.info("%s", event.reason)
-        return result
-
-    def _orient(self, frame: Frame) -> Image | None:
-        """Return the upright image. People outlast a change of which way is up; tracks do not."""
-        before, image = self._view.rotation, self._view.orient(frame, self._settings)
-        if (degrees := self._view.rotation) != before and self._people.rows:
-            size = QuarterTurn(before, frame.size).size
-            warp = QuarterTurn((degrees - before) % 360, size).homography
-            self.tracker.restart(f"the image is now turned by {degrees} degrees", warp)
-        if degrees != before:
-            self._forget_images()
-        return image
-
-    def _track(self, frame: Frame, detections: Detections) -> Result:
-        """Track an upright frame whose pose is that of an optical frame; see `View`."""
-        start = time.perf_counter()
-        image = frame.image if self.tracker.uses_image_motion else None
-        warp = self._camera_motion.measure(
-            image, frame.reduction, frame.camera, frame.pose, detections
-        )
-        moved = time.perf_counter()
-        if frame.image is not None:
-            detections = self._with_cues(frame.image, frame, detections)
-        described = time.perf_counter()
-        places = None if detections.reid_features is None else self._places(frame)
-        people = self._people
-        tracks = self.tracker.track(detections, frame.stamp, frame.size, warp, places)
-        bodies = Bodies(steady_joints(people.tracklets, tracks, detections, self.tracker.seconds))
-        tracked = time.perf_counter()
-        located = self._locate(frame, detections, tracks)
-        fixed = self._settings.spatial.fixed_frame if frame.pose is not None else ""
-        timings = {
-            "motion": moved - start,
-            "describe": described - moved,
-            "associate": tracked - described,
-            "locate": time.perf_counter() - tracked,
-        }
-        frame_id = fixed or frame.frame_id
-        result = Result(frame, tracks, located, frame_id, detections, warp, timings, bodies=bodies)
-        result.events, result.target = people.events, self.target.update(people)
         return result
 
     @property
@@ -285,48 +292,3 @@ class Pipeline:
         if not isinstance(self.tracker.people, People):
             self.tracker.people = People(None)
         return self.tracker.people
-
-    def _with_cues(self, image: Image, frame: Frame, detections: Detections) -> Detections:
-        """Add what the tracker reads from the image itself."""
-        if Cue.FLOW in self.tracker.needs | self._cues:
-            flow = self._flow.measure(image).scaled(np.full(2, float(frame.reduction)))
-            detections = detections.replace(maps=(detections.maps or {}) | {"flow": flow})
-        if (
-            Cue.REID_FEATURES in self.tracker.wants | self._cues
-            and detections.reid_features is None
-        ):
-            settings = self._settings.reid
-            features = self._crop_encoder.describe(
-                image, frame.reduction, frame.stamp, detections, settings
-            )
-            detections = detections.replace(reid_features=features)
-        if self.reads_images and self._view_change.update(image):
-            detections = detections.replace(view_changed=True)
-        return detections
-
-    def _places(self, frame: Frame) -> Locate | None:
-        """Return what locates tracks before they have their IDs, so from this frame alone."""
-        camera, pose, settings = frame.camera, frame.pose, self._settings.spatial
-        if camera is None or pose is None:
-            return None
-
-        def locate(tracks: Tracks) -> list[Place | None]:
-            seconds = self.tracker.seconds
-            located = Locator().update(tracks, seconds, camera, settings, pose, frame.depth)
-            return places_of(located, tracks.boxes, camera, pose)
-
-        return locate
-
-    def _locate(self, frame: Frame, detections: Detections, tracks: Tracks) -> Located | None:
-        if frame.camera is None:
-            self._locator.reset()
-            return None
-        ranges, shapes = (
-            None if values is None else np.insert(values, len(values), np.nan, 0)[tracks.detections]
-            for values in (detections.ranges, detections.shapes)
-        )
-        seconds, settings = self.tracker.seconds, self._settings.spatial
-        located = self._locator.update(
-            tracks, seconds, frame.camera, settings, frame.pose, frame.depth, ranges
-        )
-        return located if shapes is None else with_shapes(located, shapes, frame.pose)

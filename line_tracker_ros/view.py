@@ -9,11 +9,12 @@ from line_tracker_ros.errors import FrameError
 from line_tracker_ros.frames import Frame, Result, no_transform
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.spatial.depth_check import DepthCheck
+from line_tracker_ros.spatial.floor import Floor, floor_of
 from line_tracker_ros.spatial.mounting import Mounting
 from line_tracker_ros.spatial.reframing import reframed
 from line_tracker_ros.spatial.upright import QuarterTurn
 from line_tracker_ros.tracking import Detections
-from line_tracker_ros.tracking.skeleton import mapped
+from line_tracker_ros.tracking.skeleton import JOINTS, mapped
 
 _EYE = np.eye(4)
 
@@ -50,10 +51,13 @@ class View:
 
     def prepare(
         self, frame: Frame, detections: Detections, settings: Settings
-    ) -> tuple[Frame, Detections]:
-        """Return the upright frame and detections, without the inputs that cannot be used."""
+    ) -> tuple[Frame, Detections, Floor]:
+        """Return the upright frame, its detections and its floor, without the unusable inputs."""
         self._faults = dict(frame.faults)
         self._check_camera(frame)
+        joints, shape = detections.keypoints, (len(detections), JOINTS, 3)
+        if joints is not None and joints.shape != shape:
+            raise FrameError(f"the keypoints must have the shape {shape}, not {joints.shape}")
         self._check_pose(frame, settings.spatial.fixed_frame)
         self._read_mounting(frame, settings)
         self._optical = self._mounting.optical_pose(frame.camera.origin if frame.camera else None)
@@ -66,6 +70,8 @@ class View:
             fault = f"ignoring the depth: it must have rows and columns, not {depth.shape}"
             depth, self._faults["depth"] = None, fault
         pose = None if frame.pose is None else frame.pose @ self._optical
+        base = frame.base and (frame.base.base, frame.base.pose @ self._optical)
+        floor = floor_of(settings.spatial, None if camera is None else pose, base)
         upright = replace(frame, image=self._image, depth=depth, pose=pose)
         if self.rotation:
             self.turn = turn = QuarterTurn(self.rotation, frame.size)
@@ -75,18 +81,22 @@ class View:
             detections = turn.detections(detections)
         if upright.depth is not None and upright.camera is not None:
             upright.depth, fault = self._depth_check.usable(
-                upright.depth, upright.camera, pose, detections, settings.spatial
+                upright.depth, upright.camera, floor, detections, settings.spatial
             )
             self._faults |= {"depth": fault} if fault else {}
-        return upright, detections
+        return upright, detections, floor
 
     def restore(self, result: Result, frame: Frame) -> Result:
         """Return the upright frame's result in the pixels and the TF frame of the input."""
         result.optical_pose = self._optical if result.frame.pose is None else result.frame.pose
         result.frame, result.rotation, self._frame = frame, self.rotation, None
         result.faults = self._faults | result.faults
-        if result.located is not None and frame.pose is None and (self._optical != _EYE).any():
-            result.located = reframed(result.located, self._optical)
+        if (result.located is None or frame.pose is None) and (self._optical != _EYE).any():
+            result.located, result.guessed = (
+                None if people is None else reframed(people, self._optical)
+                for people in (result.located, result.guessed)
+            )
+            result.bodies.facing = result.bodies.facing @ self._optical[:3, :3].T
         if self.turn:
             back = self.turn.inverse()
             result.tracks = back.tracks(result.tracks)

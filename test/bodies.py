@@ -6,10 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from line_tracker_ros.people.body.locator import Locator
+from line_tracker_ros.people.person import Tracklet
 from line_tracker_ros.settings import SpatialSettings
 from line_tracker_ros.spatial.camera import Camera
-from line_tracker_ros.spatial.locator import Locator
-from line_tracker_ros.tracking import Tracks
+from line_tracker_ros.spatial.floor import floor_of
+from line_tracker_ros.spatial.sensors import Sensors
+from line_tracker_ros.tracking import Detections, Tracks
 
 SIZE = (640, 480)
 CAMERA = Camera(SIZE, np.array([[400.0, 0, 320], [0, 400, 240], [0, 0, 1]]))
@@ -66,7 +69,7 @@ def block(depth, width, height, head=None):
 
 
 def standing(height=1.75):
-    return block(0.05, height * 0.3, height)
+    return block(0.07 * height, height * 0.3, height)
 
 
 def seated():
@@ -106,12 +109,27 @@ def one_track(box, top=None, unseen=0.0):
     return Tracks(rows + 1, boxes, one, labels, offsets, np.zeros((1, 3)), one, one * unseen, rows)
 
 
+class OneBody:
+    """Measures the box of one track and locates it, as the pipeline does."""
+
+    def __init__(self):
+        self.sensors, self.locator, self.body = Sensors(), Locator(), Tracklet(1, 0, 0)
+
+    def update(self, tracks, seconds, camera, settings, pose=None, depth=None, ranges=None):
+        found = Detections(tracks.boxes, tracks.scores, ranges=ranges)
+        found.tops = np.where(tracks.top_detected[:, None], tracks.tops, np.nan)
+        floor = floor_of(settings, pose)
+        scene = self.sensors.measure(found, seconds, camera, settings, floor, pose, depth)
+        tracks = tracks.replace(detections=np.where(tracks.unseen > 0, -1, tracks.detections))
+        return self.locator.update([self.body] * len(tracks), tracks, scene)
+
+
 class Rig:
     """A locator with one track. `tops` is "head", "middle" for the box's upper middle, or None."""
 
     def __init__(self, pose=None, rate=30, tops=None, **settings):
         self.pose = camera_pose() if pose is None else pose
-        self.locator, self.settings = Locator(), SpatialSettings(**settings)
+        self.locator, self.settings = OneBody(), SpatialSettings(**settings)
         self.rate, self.tops = rate, tops
 
     def see(self, body, depth=None, *, box=None, seconds=None, unseen=0.0, tf=..., network=None):

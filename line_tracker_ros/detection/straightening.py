@@ -39,7 +39,9 @@ def straightened(image: Image, keypoints: Floats) -> Image:
     chain, picture = _CHAIN @ keypoints, np.empty((_HEIGHT, _WIDTH, 3), np.uint8)
     parts = np.diff(chain, axis=0)
     lengths = np.hypot(*parts.T)
-    for start, part, length, top, bottom in zip(chain, parts, lengths, _ROWS, _ROWS[1:], strict=False):
+    for start, part, length, top, bottom in zip(
+        chain, parts, lengths, _ROWS, _ROWS[1:], strict=False
+    ):
         across = part[::-1] * (1, -1) * (_BREADTH * lengths.sum() / (length * _WIDTH))
         matrix = np.column_stack([across, part / (bottom - top), start - across * _WIDTH / 2])
         flags, size = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, (_WIDTH, bottom - top)

@@ -10,7 +10,7 @@ from line_tracker_ros.arrays import Array, Floats
 from line_tracker_ros.frames import Result
 from line_tracker_ros.navigation.sight import blind_cause, camera_pose, forward_axes
 from line_tracker_ros.settings import CloudSettings
-from line_tracker_ros.spatial.located import Located
+from line_tracker_ros.spatial.locator import Located
 
 _FOOTPRINT_STEP, _BODY_STEP = 0.1, 0.21
 """The largest distances between neighbouring points, in metres. Layers have the body's."""

@@ -7,7 +7,7 @@ import numpy as np
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.frames import Result
-from line_tracker_ros.spatial.located import Located
+from line_tracker_ros.spatial.locator import Located
 from line_tracker_ros.tracking.data import PEOPLE
 
 _BLINDING_FAULTS = ("camera_info", "detections")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.people.identity.appearance import Gallery
+from line_tracker_ros.spatial.filtering.state import BodyStates
 
 
 @dataclass(eq=False, slots=True)
@@ -31,6 +32,11 @@ class Tracklet:
     """That detection's normalised score."""
     keypoints: Floats | None = None
     """(17, 3): its joints, steadied over time."""
+    aside: tuple[BodyStates, float, object] | None = None
+    """While it is not published: its state in metres, with the time and the frame of that."""
+    fallen: bool = False
+    held_until: float = -math.inf
+    """Until when it is published without a track, because it may be in the robot's way."""
 
     def see(self, feature: Floats, visibility: float, kept: float) -> None:
         """Add a detection's appearance, and keep this share of the earlier ones'."""

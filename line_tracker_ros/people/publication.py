@@ -9,6 +9,7 @@ from line_tracker_ros.people.events import HIDDEN, RETURNED, STARTED, Event
 from line_tracker_ros.people.person import Person, Tracklet
 from line_tracker_ros.tracking.association import Association
 from line_tracker_ros.tracking.data import Tracks
+from line_tracker_ros.tracking.geometry import boxes_around, centers_of, warp_points
 
 _MAX_HOLD = 0.27
 """Seconds from a first detection, after which a person is published however unsettled they are."""
@@ -16,6 +17,8 @@ _SLOW_STEP = 0.15
 """Seconds. With longer time steps, waiting for a second detection would miss too much."""
 _MAX_REPEAT_STEP = 0.5
 """Seconds. After a longer time step, a box of the frame before is too old to publish again."""
+_FAR = 1e4
+"""Pixels: where the box of someone behind the camera is put."""
 
 
 class Publisher:
@@ -63,8 +66,8 @@ class Publisher:
         for person in doubted:
             row = people.index(person)
             tracks.unseen[row], tracks.detections[row] = now - person.certain_at, -1
-        if association.settles and association.coasts:
-            tracks, people = self._with_brief_ids(tracks, people, association.step.seconds)
+        if association.coasts and self._last:
+            tracks, people = _with_unreported(tracks, people, *self._last, association, now)
         self.tracklets = [bodies.get(person) or person.tracklet for person in people]
         self._note_changes(people, events)
         self.first_frame, self._last = False, (tracks.replace(ids=tracks.ids.copy()), people)
@@ -91,23 +94,6 @@ class Publisher:
         )
         events.append(Event(STARTED, person.id, reason))
 
-    def _with_brief_ids(
-        self, tracks: Tracks, people: list[Person], seconds: float
-    ) -> tuple[Tracks, list[Person]]:
-        """Publish once more whoever was published for one frame only, so that no ID is so brief."""
-        if self._last is None or seconds > _MAX_REPEAT_STEP:
-            return tracks, people
-        last, before = self._last
-        rows = [n for n, p in enumerate(before) if p.published_frames == 1 and p not in people]
-        if not rows:
-            return tracks, people
-        again = last.take(np.array(rows))
-        again.ages, again.unseen = again.ages + seconds, again.unseen + seconds
-        again.detections[:] = -1
-        tracks, people = tracks.join(again), people + [before[row] for row in rows]
-        order = tracks.ids.argsort()
-        return tracks.take(order), [people[row] for row in order.tolist()]
-
     def _note_changes(self, people: list[Person], events: list[Event]) -> None:
         present = set(people)
         for person in self._last[1] if self._last else ():
@@ -120,6 +106,39 @@ class Publisher:
                 events.append(Event(RETURNED, person.id, reason))
             person.published, person.moved, person.reason = True, False, ""
             person.published_frames += 1
+
+
+def _with_unreported(
+    tracks: Tracks,
+    people: list[Person],
+    last: Tracks,
+    before: list[Person],
+    association: Association,
+    now: float,
+) -> tuple[Tracks, list[Person]]:
+    """Add those of the last frame who are held, and those whose ID would live for one frame."""
+    seconds, present = association.step.seconds, set(people)
+    repeats = association.settles and seconds <= _MAX_REPEAT_STEP
+    rows = [
+        row
+        for row, person in enumerate(before)
+        if person not in present
+        and (
+            (repeats and person.published_frames == 1)
+            or (now < person.tracklet.held_until and not person.forgotten)
+        )
+    ]
+    if not rows:
+        return tracks, people
+    again = last.take(np.array(rows))
+    again.ages, again.unseen = again.ages + seconds, again.unseen + seconds
+    again.detections[:], again.velocities[:] = -1, 0
+    if (warp := association.step.warp) is not None:
+        centers = warp_points(centers_of(again.boxes), warp).clip(-_FAR, _FAR)
+        again.boxes = boxes_around(centers, again.boxes[:, 2:])
+    tracks, people = tracks.join(again), people + [before[row] for row in rows]
+    order = tracks.ids.argsort()
+    return tracks.take(order), [people[row] for row in order.tolist()]
 
 
 def _why_hidden(person: Person) -> str:

@@ -11,9 +11,10 @@ import numpy as np
 from line_tracker_ros.arrays import Floats, Ints, Mask
 from line_tracker_ros.people import existence
 from line_tracker_ros.people.events import ENDED, REJECTED, RESET, Event
-from line_tracker_ros.people.identity.appearance import Comparison, Gallery
+from line_tracker_ros.people.identity.appearance import Gallery
+from line_tracker_ros.people.identity.matching import appearance_evidence, range_evidence
 from line_tracker_ros.people.identity.moves import Identifier
-from line_tracker_ros.people.identity.sightings import METRES, range_odds, sightings_of
+from line_tracker_ros.people.identity.sightings import METRES, sightings_of
 from line_tracker_ros.people.missing import follow_missing, move_with_picture
 from line_tracker_ros.people.person import Person, Tracklet
 from line_tracker_ros.people.publication import Publisher
@@ -104,31 +105,14 @@ class People:
         """Return which tracks still have their person. The others' were found elsewhere."""
         return np.array([key in self._by_key for key in keys.tolist()], bool)
 
-    def evidence(self, keys: Ints, found: Detections, rows: Ints) -> Floats:
+    def evidence(self, keys: Ints, found: Detections, rows: Ints, seconds: float) -> Floats:
         """Return the log odds, by appearance and range, that each track's person is in `rows`."""
         people, odds = [self._by_key.get(key) for key in keys.tolist()], np.zeros(len(keys))
         if found.places is not None:
-            pairs = [n for n, p in enumerate(people) if p and p.sighting is not None]
-            last = [
-                (*p.sighting[METRES], p.certain_at) for p in people if p and p.sighting is not None
-            ]
-            before = np.reshape(last, (len(pairs), -1 if pairs else 7))
-            seconds = self.now + self._settings_step - before[:, -1]
-            odds[pairs] = range_odds(before, found.places[rows[pairs]], seconds)
-        features, weights = found.reid_features, found.visibility
-        if features is None or weights is None or features.shape[1] != self._features:
-            return odds
-        known = {p: n for n, p in enumerate(p for p in self.rows if p.gallery.mean is not None)}
-        if known:
-            columns = np.array([known.get(person, -1) if person else -1 for person in people], int)
-            comparison = Comparison(features, [person.gallery for person in known])
-            distances, c = comparison.distances[rows, columns], self._settings.fitted.identity
-            appearance = comparison.log_odds(rows, columns, distances, columns, c, c.match_slack)
-            odds += (
-                appearance.clip(-c.max_match_evidence, c.max_match_evidence)
-                * weights[rows]
-                * (columns >= 0)
-            )
+            odds += range_evidence(people, found.places[rows], self.now + seconds)
+        features, weights, c = found.reid_features, found.visibility, self._settings.fitted.identity
+        if features is not None and weights is not None and features.shape[1] == self._features:
+            odds += appearance_evidence(people, features, rows, self.rows, c) * weights[rows]
         return odds
 
     def forget_places(self) -> None:
@@ -154,7 +138,6 @@ class People:
         """Let the frame's time pass, and follow the picture's own changes."""
         step, self._settings = association.step, association.settings
         self.events, self._pending, self.now = self._pending, [], self.now + step.seconds
-        self._settings_step = step.seconds
         if association.restart:
             self.events.append(Event(RESET, 0, f"the tracks start afresh: {association.restart}"))
             self._restarted_at = self.now
@@ -234,7 +217,7 @@ class People:
             unseen = self.now - tracklet.last_seen
             if unseen > reid.max_absence if live is None else tracklet.key not in live:
                 tracklet.key = 0
-            if tracklet.key:
+            if tracklet.key or self.now < tracklet.held_until:
                 continue
             memory = max(reid.max_absence, 0 if person.left else reid.max_hidden)
             if not person.id:
@@ -260,7 +243,9 @@ class People:
                 tracklet.last_seen - tracklet.first_seen,
                 existence.probability(tracklet),
             )
-            reason = f"a track ended after {lasted:.2f} s, with a last score of {tracklet.score:.2f}"
+            reason = (
+                f"a track ended after {lasted:.2f} s, with a last score of {tracklet.score:.2f}"
+            )
             events.append(Event(REJECTED, 0, f"{reason} and an existence of {chance:.0%}"))
         person.forget(cause)
         self.rows.remove(person)

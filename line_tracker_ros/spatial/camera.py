@@ -180,6 +180,20 @@ class Camera:
         rays[:, :2] = flat.reshape(-1, 2)
         return rays
 
+    def directions(self, pixels: Floats) -> Floats:
+        """Return (n, 3) unit vectors that the (n, 2) pixels see, also beyond a right angle."""
+        if not self.fisheye:
+            rays = self.rays(pixels)
+            unit: Floats = rays / np.sqrt((rays * rays).sum(axis=1, keepdims=True))
+            return unit
+        flat = replace(self, distortion=None).rays(pixels)[:, :2]
+        radii = np.maximum(np.hypot(*flat.T), 1e-9)
+        angles = np.linspace(0, np.pi, 721)
+        k = np.zeros(4) if self.distortion is None else self.distortion
+        bent = np.maximum.accumulate(angles * np.polyval([*k[::-1], 1], angles * angles))
+        angles = np.interp(radii, bent, angles)
+        return np.column_stack([flat * (np.sin(angles) / radii)[:, None], np.cos(angles)])
+
     def rotation_warp(self, rotation: Floats) -> Floats:
         """Return the homography of a (3, 3) rotation from the old optical frame to the new."""
         warp: Floats = self.matrix @ rotation @ np.linalg.inv(self.matrix)

@@ -5,7 +5,7 @@ import numpy as np
 from line_tracker_ros.arrays import Floats, Mask
 from line_tracker_ros.settings import SpatialSettings
 from line_tracker_ros.spatial.camera import Camera, same_shape
-from line_tracker_ros.spatial.motion import floor_frame
+from line_tracker_ros.spatial.floor import Floor
 from line_tracker_ros.tracking.data import DEFAULT_LABEL, Detections, usable_rows
 
 _BODY_LENGTHS = (0.3, 3.5)
@@ -46,7 +46,7 @@ class DepthCheck:
         self,
         depth: Floats,
         camera: Camera,
-        pose: Floats | None,
+        floor: Floor,
         people: Detections,
         settings: SpatialSettings,
     ) -> tuple[Floats | None, str]:
@@ -65,7 +65,8 @@ class DepthCheck:
         due |= self._bad_frames > 0
         cause = (due and _grey_fault(depth)) or _scene_fault(depth)
         if due and not cause:
-            self._judge_bodies(depth, camera, people, _floor(pose, settings))
+            plane = -np.array(floor.up) / floor.height if floor.height else None
+            self._judge_bodies(depth, camera, people, plane)
         cause = cause or self._size_fault
         self._bad_frames = self._bad_frames + 1 if cause else 0
         if cause:
@@ -75,7 +76,7 @@ class DepthCheck:
     def _judge_bodies(
         self, depth: Floats, camera: Camera, people: Detections, floor: Floats | None
     ) -> None:
-        """The verdict stands while nobody is in view."""
+        """The verdict stands while nobody is in view. `floor` times a point on it is 1."""
         lengths, whole, slim = _body_lengths(depth, camera, people)
         if not len(lengths):
             return
@@ -93,21 +94,17 @@ class DepthCheck:
             if self._trust < 0:
                 self._size_fault = f"{verdict}; {_UNITS}"
         elif self._trust >= 0 or (whole & slim if self._trust == -_MAX_TRUST else whole).any():
-            # A broad box fits a wide range of units, so it does not clear a lasting fault.
             self._trust, self._size_fault = min(max(self._trust + 1, 0), _MAX_TRUST), ""
+        else:
+            # A broad or cut box fits a wide range of units, so it clears a fault only in time.
+            self._trust += 1
+            self._size_fault = "" if self._trust >= 0 else self._size_fault
         if lengths.max() >= _UPRIGHT_HEIGHTS[0] or floor is not None:
             self._short_frames, self._doubt = -_MAX_TRUST, ""
         elif small:
             self._short_frames += 1
             if self._short_frames >= _WARN_AFTER and not self._doubt:
                 self._doubt = f"doubting the depth: {verdict}, as only small children are; {_UNITS}"
-
-
-def _floor(pose: Floats | None, settings: SpatialSettings) -> Floats | None:
-    """Return the vector whose product with an optical point on the floor is 1, if it is known."""
-    up = floor_frame(settings.camera_pitch).axes[:, 2] if pose is None else pose[2, :3]
-    height = pose[2, 3] if pose is not None and settings.floor_from_tf else settings.camera_height
-    return -up / height if height > 0 else None
 
 
 def _lowest_share(depth: Floats, camera: Camera, floor: Floats) -> float:

@@ -31,6 +31,11 @@ class FrameChange:
     switched: bool = False
     """Whether the change is between the fixed and the optical frame."""
 
+    @property
+    def moved(self) -> bool:
+        """Whether places in the old frame no longer hold."""
+        return self.pose is not _EYE_4
+
 
 class EgoMotion:
     """Follows the camera in the filters' frame, which is the fixed frame while TF gives one."""
@@ -42,10 +47,14 @@ class EgoMotion:
         self.velocity = (0.0, 0.0, 0.0)
         self.missing = 0.0
         """Seconds for which `pose` has been extrapolated."""
-        self._steady, self._turn = False, 0.0
+        self.turn_rate = 0.0
+        """In rad/s."""
+        self._steady = False
 
-    def advance(self, pose: Floats | None, seconds: float) -> FrameChange | None:
-        """Take a frame's pose, `seconds` after the last frame."""
+    def advance(
+        self, pose: Floats | None, seconds: float, *, jumped: bool = False
+    ) -> FrameChange | None:
+        """Take a frame's pose, `seconds` after the last. It `jumped` if the pictures say so."""
         if pose is None and not self.fixed:
             return None
         if pose is not None and not self.fixed:
@@ -54,7 +63,7 @@ class EgoMotion:
         before = self.pose
         if pose is not None:
             elapsed, self.missing, self.pose = seconds + self.missing, 0.0, pose.copy()
-            return self._compare(before, seconds, elapsed)
+            return self._compare(before, seconds, elapsed, jumped)
         self.pose, self.missing = self._extrapolate(before, seconds), self.missing + seconds
         if self.missing <= _MAX_MISSING:
             return None
@@ -72,15 +81,17 @@ class EgoMotion:
         moved[:3, 3] += np.multiply(self.velocity, seconds)
         return moved
 
-    def _compare(self, before: Floats, step: float, elapsed: float) -> FrameChange | None:
+    def _compare(
+        self, before: Floats, step: float, elapsed: float, jumped: bool
+    ) -> FrameChange | None:
         """`before` is the pose `step` seconds ago, and the last known one is `elapsed` old."""
         (a, b, c, x), (d, e, f, y), (g, h, i, z), _ = (self.pose - before).tolist()
         turn = math.hypot(a, b, c, d, e, f, g, h, i) / 2**0.5
-        sudden, self._turn = turn > _MIN_TURN + 2 * self._turn * elapsed, turn / elapsed
+        sudden, self.turn_rate = turn > _MIN_TURN + 2 * self.turn_rate * elapsed, turn / elapsed
         u, v, w = self.velocity
         x, y, z = x - u * step, y - v * step, z - w * step
         limit = _MIN_JUMP + math.hypot(u, v, w) * elapsed + _MAX_ACCELERATION / 2 * elapsed**2
-        if self._steady and math.hypot(x, y, z) > limit:
+        if jumped or (self._steady and math.hypot(x, y, z) > limit):
             # If the next step is as long, the camera does move that fast.
             self._steady, expected = False, self._extrapolate(before, step)
             return FrameChange(self.pose @ np.linalg.inv(expected), turn + _MIN_TURN)

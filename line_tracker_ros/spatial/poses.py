@@ -23,10 +23,9 @@ def transform_parts(transform: Any) -> tuple[Floats, Floats]:
     return np.array([t.x, t.y, t.z]), np.array([q.x, q.y, q.z, q.w])
 
 
-def upright_frame(pitch: float) -> Floats:
-    """Return the columns forward, left and up, level with the floor, in the optical frame.
-
-    `pitch` is how far the camera looks down, in radians.
-    """
-    sin, cos = np.sin(pitch), np.cos(pitch)
-    return np.array([[0, -1, 0], [-sin, 0, -cos], [cos, 0, -sin]])
+def upright_frame(up: Floats) -> Floats:
+    """Return the columns forward, left and `up`, level with the floor, in the optical frame."""
+    left = up * up[0] - (1, 0, 0) if abs(up[0]) < 0.9 else np.cross(up, (0, 0, 1))
+    axes = np.column_stack([np.cross(left, up), left, up])
+    unit: Floats = axes / np.linalg.norm(axes, axis=0)
+    return unit

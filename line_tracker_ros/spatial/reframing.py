@@ -3,7 +3,7 @@
 from scipy.spatial.transform import Rotation
 
 from line_tracker_ros.arrays import Floats
-from line_tracker_ros.spatial.located import Located
+from line_tracker_ros.spatial.locator import Located
 
 
 def reframed(located: Located, pose: Floats) -> Located:

@@ -92,7 +92,7 @@ class PeopleTable(Protocol):
     def followed(self, keys: Ints) -> Mask:
         """Return which tracks still have their person. The others' were found elsewhere."""
 
-    def evidence(self, keys: Ints, found: Detections, rows: Ints) -> Floats:
+    def evidence(self, keys: Ints, found: Detections, rows: Ints, seconds: float) -> Floats:
         """Return the log odds, by appearance and range, that each track's person is in `rows`."""
 
     def update(self, association: Association) -> Tracks:
@@ -123,7 +123,7 @@ class NoPeople:
 
     followed = confirmed
 
-    def evidence(self, keys: Ints, found: Detections, rows: Ints) -> Floats:
+    def evidence(self, keys: Ints, found: Detections, rows: Ints, seconds: float) -> Floats:
         """There is none."""
         return np.zeros(len(keys))
 

@@ -1,5 +1,6 @@
 """What all trackers share: checked input, time, IDs, and a frame size that may change."""
 
+import copy
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -107,6 +108,10 @@ class Tracker(ABC):
     def rewinds(self, stamp: float) -> bool:
         """Return whether a frame with this stamp would reset the tracker, as a looped bag does."""
         return self._clock.rewinds(stamp)
+
+    def seconds_until(self, stamp: float) -> float:
+        """Return the time step that a frame with this stamp would make."""
+        return min(copy.copy(self._clock).advance(stamp, self.settings.image.frame_rate), _MAX_STEP)
 
     def update(
         self,

@@ -50,6 +50,9 @@ class Table:
         )
 
     def put(self: _T, rows: Array, other: _T) -> None:
-        """Overwrite these rows of a table of arrays with `other`'s."""
+        """Overwrite these rows with `other`'s."""
         for own, new in zip(vars(self).values(), vars(other).values(), strict=True):
-            own[rows] = new
+            if isinstance(own, Table):
+                own.put(rows, new)
+            elif type(own) is np.ndarray:
+                own[rows] = new

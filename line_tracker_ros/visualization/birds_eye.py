@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from line_tracker_ros.arrays import Floats, Image
 from line_tracker_ros.frames import Result
-from line_tracker_ros.spatial.located import Located
+from line_tracker_ros.spatial.locator import Located
 from line_tracker_ros.spatial.reframing import reframed
 from line_tracker_ros.visualization.drawing import bgr_of, line_unit
 from line_tracker_ros.visualization.level import level_transform

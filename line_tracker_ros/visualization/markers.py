@@ -10,7 +10,7 @@ import numpy as np
 
 from line_tracker_ros import cdr
 from line_tracker_ros.arrays import Floats
-from line_tracker_ros.frames import NOMINAL_SIZE, Frame, Result
+from line_tracker_ros.frames import Frame, Result
 from line_tracker_ros.messages import (
     Make,
     duration_message,
@@ -20,11 +20,7 @@ from line_tracker_ros.messages import (
 )
 from line_tracker_ros.navigation.sight import forward_axes
 from line_tracker_ros.people.target import TargetState
-from line_tracker_ros.settings import SpatialSettings
-from line_tracker_ros.spatial.camera import Camera
-from line_tracker_ros.spatial.locator import Located, Locator
-from line_tracker_ros.spatial.reframing import reframed
-from line_tracker_ros.spatial.upright import QuarterTurn
+from line_tracker_ros.spatial.locator import Located
 from line_tracker_ros.visualization.drawing import colour_of
 from line_tracker_ros.visualization.level import level_axes
 
@@ -39,6 +35,7 @@ _TRAIL_POINTS = 16
 _LEVEL = (0.0, 0.0, 0.0, 1.0)
 _ORIGIN = (0.0, 0.0, 0.0, *_LEVEL)
 _CHOSEN, _LOST = (0.1, 1.0, 0.2), (1.0, 0.1, 0.1)
+_NOWHERE = Located(np.zeros(0, int), *[np.zeros(0)] * 7, (0.0, -1.0, 0.0))
 _NOBODY = TargetState()
 _Marker: TypeAlias = tuple[str, int, int, Sequence[float], Sequence[float], str]
 """The namespace, ID and type; 14 numbers of pose, scale and colour; the points, flat; the text."""
@@ -75,7 +72,6 @@ class Markers:
         self._trails: dict[int, tuple[deque[float], list[float]]] = {}
         """By ID: the stamps, and the points one after another."""
         self._target_place: tuple[int, list[float]] = 0, []
-        self._nominal_locator = Locator()
         self._stamp, self._frame_id = -np.inf, ""
 
     def clear(self) -> Any:
@@ -102,21 +98,15 @@ class Markers:
 
     def _locate(self, result: Result) -> tuple[Located, Floats]:
         """Return the people in metres, and the camera's pose in their frame."""
-        frame, tracks, located = result.frame, result.tracks, result.located
+        frame, located = result.frame, result.located
         optical = result.optical_pose
         frame_id = (frame.frame_id if located is None else result.pose_frame_id) or "camera"
         if frame.stamp < self._stamp or frame_id != self._frame_id:
             self._reset()
         if located is None:
-            seconds = float(np.clip(frame.stamp - self._stamp, 0.01, 10))
-            camera = Camera.nominal(frame.size or NOMINAL_SIZE)
-            if result.rotation:
-                turn = QuarterTurn(result.rotation, camera.size)
-                tracks, camera = turn.tracks(tracks), turn.camera(camera)
-            located = self._nominal_locator.update(tracks, seconds, camera, SpatialSettings())
-            if optical is not None:
-                optical = optical if frame.pose is None else np.linalg.inv(frame.pose) @ optical
-                located = reframed(located, optical)
+            located = _NOWHERE if result.guessed is None else result.guessed
+            if optical is not None and frame.pose is not None:
+                optical = np.linalg.inv(frame.pose) @ optical
         self._stamp, self._frame_id = frame.stamp, frame_id
         # Only the stamp is kept, not the image.
         self._frame = Frame(None, frame.stamp, stamp_ns=frame.stamp_ns)
@@ -142,11 +132,11 @@ class Markers:
 
     def _markers(self, result: Result, trail_time: float, target: TargetState) -> list[_Marker]:
         located, camera = self._locate(result)
-        rows, ids = self._rows(located, camera), result.tracks.ids.tolist()
+        rows, ids = self._rows(located, camera), result.tracks.ids[: len(located)].tolist()
         self._trails = {i: self._trails.get(i) or (deque(), []) for i in ids}
         guessed = "~" if result.located is None else ""
         markers: list[_Marker] = []
-        for track_id, unseen, row in zip(ids, result.tracks.unseen.tolist(), rows, strict=True):
+        for track_id, unseen, row in zip(ids, result.tracks.unseen.tolist(), rows, strict=False):
             centre, feet, label, tip = row[:3], row[6:9], row[9:12], row[12:15]
             rgb, alpha, number = _colour_of(track_id), 0.4 if unseen else 1.0, track_id % 2**31
             colour, text = (*rgb, alpha), f"{guessed}{track_id}"
@@ -161,7 +151,7 @@ class Markers:
             if len(path := self._extend_trail(track_id, feet, trail_time)) > len(feet):
                 style = (*_ORIGIN, 0.03, 0, 0, *colour)
                 markers.append(("trail", number, _LINE_STRIP, style, path, ""))
-        if target.row is not None:
+        if target.row is not None and rows:
             self._target_place = target.id, rows[target.row]
         if target.id:
             at_camera = [0.0] * 3 if self._upright else camera[:3, 3].tolist()

@@ -148,7 +148,9 @@ def test_only_a_faint_candidate_waits_for_every_second_frame(effort, score, look
 
 def fused(boxes, scores, views, region=(80, 80, 200, 260)):
     regions = np.array([EVERYWHERE, region], float)
-    return fuse_views(people(boxes, scores), np.array(views), np.array([ZOOM, 1.2]), regions, SIZE)[0]
+    return fuse_views(people(boxes, scores), np.array(views), np.array([ZOOM, 1.2]), regions, SIZE)[
+        0
+    ]
 
 
 def test_two_views_of_a_person_give_the_mean_score_and_nearly_the_closer_views_box():

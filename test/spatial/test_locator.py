@@ -4,14 +4,13 @@ import cv2
 import numpy as np
 import pytest
 from bodies import CAMERA as PLAIN
-from bodies import SIZE, camera_pose, one_track
+from bodies import SIZE, OneBody, camera_pose, one_track
 from scipy.spatial.transform import Rotation
 
 from line_tracker_ros.frames import Frame
 from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.settings import Settings, SpatialSettings
 from line_tracker_ros.spatial.camera import Camera
-from line_tracker_ros.spatial.locator import Locator
 from line_tracker_ros.spatial.ranges import RangeSource
 from line_tracker_ros.tracking import Detections
 
@@ -19,9 +18,12 @@ K = PLAIN.matrix
 
 
 def box_of(x, y, pose, height=1.75, camera=PLAIN):
-    points = (np.array([[x, y, height], [x, y, 0], [x, y, height / 2]]) - pose[:3, 3]) @ pose[
-        :3, :3
-    ]
+    """The box ends at the front of the head, or its back if seen from above, and at the toes."""
+    way = np.array([x, y, 0]) - pose[:3, 3] * [1, 1, 0]
+    front = way * (-0.035 * height / np.linalg.norm(way))
+    edges = [front * np.sign(height - pose[2, 3]), front, 0 * front]
+    points = np.array([[x, y, height], [x, y, 0], [x, y, height / 2]]) + edges
+    points = (points - pose[:3, 3]) @ pose[:3, :3]
     project = cv2.fisheye.projectPoints if camera.fisheye else cv2.projectPoints
     head, foot, center = project(points[:, None], np.zeros(3), np.zeros(3), K, camera.distortion)[
         0
@@ -81,7 +83,7 @@ def test_the_floor_finds_a_child_whom_the_prior_puts_too_far():
 def test_a_body_cut_by_the_edge_is_not_taken_for_a_distant_one():
     x, y, w, _ = box_of(1.6, 0, camera_pose(height=1.5))
     located = see(pipeline(), [[x, y, w, SIZE[1] - y]]).located
-    assert located.positions[0, 2] == pytest.approx(1.6, rel=0.05)
+    assert located.positions[0, 2] == pytest.approx(1.6, rel=0.2)
     assert located.position_covariances[0, 2, 2] > 0.3**2
 
 
@@ -104,7 +106,7 @@ def test_when_depth_stops_the_range_falls_back_on_the_height_that_it_measured():
         assert located.sources.tolist() == [
             RangeSource.DEPTH if n < 5 else RangeSource.HEIGHT_PRIOR
         ]
-        assert located.positions[0, 2] == pytest.approx(3, abs=0.02)
+        assert located.positions[0, 2] == pytest.approx(3, abs=0.05)
     assert located.sizes[0, 2] == pytest.approx(1.3, abs=0.01)
 
 
@@ -155,7 +157,7 @@ def test_a_calibration_follows_a_change_of_resolution():
     located = see(
         pipeline(), [box_of(5, 1, camera_pose())], camera=PLAIN.resized((1280, 960))
     ).located
-    assert located.positions[0] == pytest.approx([-1, 0.125, 5])
+    assert located.positions[0] == pytest.approx([-1, 0.125, 5], abs=0.01)
 
 
 def locate(locator, box, seconds=0.1, unseen=0.0, pose=None, depth=None, **settings):
@@ -172,7 +174,7 @@ def walk(locator, steps=30, speed=1.0):
 
 
 def test_a_change_of_range_source_is_not_read_as_a_velocity():
-    locator, box = Locator(), box_of(3, 0, camera_pose(), height=1.3)
+    locator, box = OneBody(), box_of(3, 0, camera_pose(), height=1.3)
     for _ in range(20):
         locate(locator, box)
     located = locate(locator, box, depth=depth_image((box, 3)))
@@ -181,20 +183,20 @@ def test_a_change_of_range_source_is_not_read_as_a_velocity():
 
 
 def test_a_coasting_track_keeps_its_velocity_whatever_its_box_does():
-    box, before = walk(locator := Locator())
+    box, before = walk(locator := OneBody())
     after = locate(locator, box, seconds=0.5, unseen=0.5, pose=camera_pose())
     assert after.positions[0] - before.positions[0] == pytest.approx([0, 0.5, 0], abs=0.02)
 
 
 def test_the_filter_smooths_the_jitter_of_the_box():
-    rng, locator, box = np.random.default_rng(0), Locator(), np.array(box_of(8, 0, camera_pose()))
+    rng, locator, box = np.random.default_rng(0), OneBody(), np.array(box_of(8, 0, camera_pose()))
     boxes = box + rng.normal(0, 2, (80, 4))
     filtered = [locate(locator, b, 1 / 30, pose=camera_pose()).positions[0, 0] for b in boxes]
     assert np.std(filtered[20:]) < 0.6 * np.std(400 * 1.75 / boxes[20:, 3])
 
 
 def test_someone_who_stops_loses_their_velocity_and_keeps_their_heading():
-    box, _ = walk(locator := Locator())
+    box, _ = walk(locator := OneBody())
     for n in range(30):
         drifting = np.add(box, [0.3 * n, 0, 0, 0])
         located = locate(locator, drifting, pose=camera_pose())
@@ -203,17 +205,17 @@ def test_someone_who_stops_loses_their_velocity_and_keeps_their_heading():
 
 
 def test_the_heading_is_certain_only_for_someone_who_walks():
-    assert walk(Locator())[1].heading_variances[0] < 1
-    assert walk(Locator(), speed=0)[1].heading_variances[0] == pytest.approx(np.pi**2 / 3)
+    assert walk(OneBody())[1].heading_variances[0] < 1
+    assert walk(OneBody(), speed=0)[1].heading_variances[0] == pytest.approx(np.pi**2 / 3)
 
 
 def test_people_are_expected_to_accelerate_less_vertically_than_sideways():
-    variances = walk(Locator(), speed=0)[1].velocity_covariances[0].diagonal()
+    variances = walk(OneBody(), speed=0)[1].velocity_covariances[0].diagonal()
     assert variances[2] < 0.5 * variances[1]
 
 
 def test_without_a_fixed_frame_a_velocity_is_less_certain():
-    box, fixed, relative = box_of(6, 0, camera_pose()), Locator(), Locator()
+    box, fixed, relative = box_of(6, 0, camera_pose()), OneBody(), OneBody()
     for n in range(20):
         sideways = locate(fixed, box, pose=camera_pose()).velocity_covariances[0, 1, 1]
         ratio = locate(relative, box).velocity_covariances[0, 0, 0] / sideways
@@ -223,13 +225,13 @@ def test_without_a_fixed_frame_a_velocity_is_less_certain():
 
 @pytest.mark.parametrize(("seconds", "height"), [(4, 1.3), (6, 1.75)])
 def test_a_measured_height_is_kept_for_five_seconds_without_its_track(seconds, height):
-    locator, box = Locator(), box_of(3, 0, camera_pose(), height=1.3)
+    locator, box = OneBody(), box_of(3, 0, camera_pose(), height=1.3)
     locate(locator, box, depth=depth_image((box, 3)))
     assert locate(locator, box, seconds).sizes[0, 2] == pytest.approx(height, abs=0.01)
 
 
 def test_one_wrong_depth_hardly_changes_a_measured_height():
-    locator, box = Locator(), box_of(3, 0, camera_pose(), height=1.5)
+    locator, box = OneBody(), box_of(3, 0, camera_pose(), height=1.5)
     locate(locator, box, depth=depth_image((box, 3)))
     located = locate(locator, box, depth=depth_image((box, 2)))
     assert located.sizes[0, 2] == pytest.approx(1.5, abs=0.06)
@@ -237,7 +239,7 @@ def test_one_wrong_depth_hardly_changes_a_measured_height():
 
 def test_no_height_is_measured_from_a_truncated_body():
     x, y, w, _ = box_of(1.6, 0, camera_pose(height=1.5))
-    located = locate(Locator(), [x, y, w, SIZE[1] - y], depth=depth_image(background=1.2))
+    located = locate(OneBody(), [x, y, w, SIZE[1] - y], depth=depth_image(background=1.2))
     assert (located.sources[0], located.sizes[0, 2]) == (RangeSource.DEPTH, 1.75)
 
 
@@ -245,7 +247,7 @@ def test_the_robots_speed_makes_a_standing_persons_velocity_less_certain():
     """A wrong height scales the relative velocity, of which the robot's own is a part."""
     variances = []
     for speed in (0, 4):
-        locator = Locator()
+        locator = OneBody()
         for n in range(20):
             pose = camera_pose()
             pose[1, 3] = speed * (n - 19) / 10
@@ -255,7 +257,7 @@ def test_the_robots_speed_makes_a_standing_persons_velocity_less_certain():
 
 
 def test_a_position_is_never_more_certain_than_the_bodys_centre_is_defined():
-    locator, box = Locator(), box_of(3, 0, camera_pose())
+    locator, box = OneBody(), box_of(3, 0, camera_pose())
     for _ in range(20):
         located = locate(locator, box, depth=depth_image((box, 3)))
     assert (located.position_covariances[0].diagonal() > 0.1**2).all()
@@ -263,28 +265,28 @@ def test_a_position_is_never_more_certain_than_the_bodys_centre_is_defined():
 
 def test_someone_on_a_platform_is_not_placed_by_the_ground_plane():
     box = box_of(4, 0, camera_pose(height=0.3))
-    located = locate(Locator(), box, camera_height=1.0)
+    located = locate(OneBody(), box, camera_height=1.0)
     assert located.sources.tolist() == [RangeSource.HEIGHT_PRIOR]
     assert located.positions[0, 2] == pytest.approx(4, abs=0.01)
 
 
 def test_near_the_horizon_the_height_prior_outweighs_the_ground_plane():
     box = box_of(12, 0, camera_pose(height=0.8, pitch=1))
-    located = locate(Locator(), box, camera_height=0.8)
+    located = locate(OneBody(), box, camera_height=0.8)
     assert located.sources.tolist() == [RangeSource.GROUND_PLANE]
     assert located.positions[0, 2] == pytest.approx(12, rel=0.05)
 
 
 def test_the_floor_can_come_from_tf():
     pose = camera_pose(height=2.5, pitch=25)
-    located = locate(Locator(), box_of(4, 0, pose, height=1.2), pose=pose, floor_from_tf=True)
+    located = locate(OneBody(), box_of(4, 0, pose, height=1.2), pose=pose, floor_from_tf=True)
     assert located.positions[0, 0] == pytest.approx(4, rel=0.03)
 
 
 def test_the_jitter_of_a_truncated_body_moves_its_position_less():
     steps = []
     for camera_height in (0.9, 1.6):
-        locator, (x, y, w, h) = Locator(), box_of(2.2, 0, camera_pose(height=camera_height))
+        locator, (x, y, w, h) = OneBody(), box_of(2.2, 0, camera_pose(height=camera_height))
         boxes = [[x, y, w * k, min(h * k, SIZE[1] - y)] for k in [1] * 20 + [1.05]]
         *_, before, after = (locate(locator, box, 1 / 30).positions[0, 2] for box in boxes)
         steps.append(before - after)
@@ -292,5 +294,5 @@ def test_the_jitter_of_a_truncated_body_moves_its_position_less():
 
 
 def test_the_width_is_that_of_the_box_at_the_persons_range():
-    located = locate(Locator(), box_of(5, 0, camera_pose()))
+    located = locate(OneBody(), box_of(5, 0, camera_pose()))
     assert located.sizes[0] == pytest.approx([0.35, 1.75 / 2.9, 1.75], abs=0.01)

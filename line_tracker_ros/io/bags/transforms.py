@@ -17,6 +17,7 @@ _KEPT = 10 * 10**9
 _MAX_LINKS = 100
 _LEVEL_FRAME = re.compile(r"(.*[/_])?(base_link|base_footprint|odom|map|world)|(.*/)?(base|body)")
 """The frames that have z up by ROS's conventions, with any prefix."""
+_BASE_FRAME = re.compile(r"(.*[/_])?base_(link|footprint)")
 
 
 class TransformTree:
@@ -66,6 +67,19 @@ class TransformTree:
         poses = self._ancestors(frame.lstrip("/"), -1)
         base = next(filter(_LEVEL_FRAME.fullmatch, reversed(poses)), None)
         return None if base is None else Mount(base, poses[base])
+
+    def base(self, frame: str, time: int = -1) -> Mount | None:
+        """Return the frame's pose in its robot's footprint, or else in its `base_link`."""
+        above = self._ancestors(frame.lstrip("/"), time)
+        # A footprint is the parent of `base_link` on some robots, and its child on others.
+        children = [child for child, parent in self._parents.items() if parent in above]
+        names = [n for n in (*above, *children) if _BASE_FRAME.fullmatch(n)]
+        for name in sorted(names, key=lambda name: not name.endswith("footprint")):
+            if name in above:
+                return Mount(name, above[name])
+            if self._parents[name] in names and (link := self._link(name, time)) is not None:
+                return Mount(name, np.linalg.inv(link) @ above[self._parents[name]])
+        return None
 
     def _chain(self, frame: str) -> set[str]:
         """Return the frame and those above it, without the root."""

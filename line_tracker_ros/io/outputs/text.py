@@ -10,6 +10,7 @@ from line_tracker_ros.frames import Result
 from line_tracker_ros.io.formats.mot import format_results
 from line_tracker_ros.io.outputs.base import Output
 from line_tracker_ros.messages import key_line_fields
+from line_tracker_ros.people.body.shapes import Posture
 from line_tracker_ros.spatial.ranges import RangeSource
 
 
@@ -43,6 +44,9 @@ def to_record(result: Result) -> dict[str, Any]:
             listed(joints, 2) if np.isfinite(joints).all() else None
             for joints in result.bodies.keypoints
         ],
+        "posture": [Posture(posture).name.lower() for posture in result.bodies.postures],
+        "fallen": result.bodies.fallen.tolist(),
+        "facing": [listed(way) if np.isfinite(way).all() else None for way in result.bodies.facing],
     }
     return {
         "frame": result.frame.number,

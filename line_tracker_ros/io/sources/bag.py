@@ -129,5 +129,6 @@ class BagSource(Source):
             if frame.pose is None:
                 cause = "the bag has none at this time; check spatial.fixed_frame, and record TF"
                 frame.faults["transform"] = no_transform(frame.frame_id, fixed, cause)
+        frame.base = self._tree.base(frame.frame_id, frame.nanoseconds)
         if frame.pose is None:
             frame.mount = self._tree.mount(frame.frame_id)

@@ -78,7 +78,6 @@ class Comparison:
         distances: Floats,
         owners: Ints,
         c: IdentityConstants,
-        slack: float = 1.0,
     ) -> Floats:
         """Return the log odds that each pair shows one person, against two.
 
@@ -91,7 +90,6 @@ class Comparison:
         total -= self.distances[rows, owners] * other
         count = self.distances.shape[1] - 1 - other
         cohort = (total + c.cohort_weight * c.cohort_distance) / (count + c.cohort_weight)
-        distances = distances / slack
         odds: Floats = c.stranger_power * np.log(np.maximum(cohort / distances, 1))
         odds -= c.same_power * np.log(np.maximum(distances / c.same_distance, 1))
         return np.minimum(odds, c.max_evidence)

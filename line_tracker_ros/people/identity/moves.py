@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.people.events import ENDED, Event
 from line_tracker_ros.people.identity.decision import Decision, Move, decide, return_odds

@@ -234,7 +234,8 @@ class Inputs:
         frame.stamp_ns, frame.all_classes = stamp, True
         if self._transforms and (fixed := settings.spatial.fixed_frame):
             frame.mount = self._transforms.latest(fixed, frame.frame_id)
-        frame.mount = frame.mount or self._static.mount(frame.frame_id)
+        mount, frame.base = self._static.poses(frame.frame_id)
+        frame.mount = frame.mount or mount
         return frame
 
     def rewound(self) -> None:
@@ -272,6 +273,8 @@ class Inputs:
                 )
             except FrameError as error:
                 frame.faults["transform"] = no_transform(frame.frame_id, fixed, str(error))
+            if self._transforms and frame.pose is not None and frame.base is None:
+                frame.base = self._transforms.base(fixed, frame.frame_id)
 
     def _depth_is_flowing(self) -> bool:
         return time.monotonic() - self._last_depth < 0.5

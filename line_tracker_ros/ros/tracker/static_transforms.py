@@ -16,7 +16,7 @@ class StaticTransforms:
 
     def __init__(self, node: Any) -> None:
         self._node, self._tree, self._lock = node, TransformTree(), threading.Lock()
-        self._known: tuple[str, Mount | None] | None = None
+        self._known: tuple[str, Mount | None, Mount | None] | None = None
         self._subscription = None
         if find_spec("tf2_msgs"):
             qos = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -28,12 +28,12 @@ class StaticTransforms:
             self._tree.add(message, static=True)
             self._known = None
 
-    def mount(self, frame_id: str) -> Mount | None:
-        """Return the frame's pose in the robot's base, if static transforms join the two."""
+    def poses(self, frame_id: str) -> tuple[Mount | None, Mount | None]:
+        """Return `Frame.mount` and `Frame.base`, as far as static transforms give them."""
         with self._lock:
             if self._known is None or self._known[0] != frame_id:
-                self._known = frame_id, self._tree.mount(frame_id)
-            return self._known[1]
+                self._known = frame_id, self._tree.mount(frame_id), self._tree.base(frame_id)
+            return self._known[1:]
 
     def close(self) -> None:
         """Stop listening."""

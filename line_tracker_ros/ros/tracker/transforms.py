@@ -86,6 +86,14 @@ class Transforms:
         pose = self._pose_at(fixed.lstrip("/"), camera.lstrip("/"), 0)
         return None if pose is None else Mount(fixed, pose)
 
+    def base(self, fixed: str, camera: str) -> Mount | None:
+        """Return the newest pose in the robot's base, for a camera on a moving head or a lift."""
+        prefix = fixed.lstrip("/").removesuffix("odom") if fixed.endswith("odom") else ""
+        for name in (f"{prefix}base_footprint", f"{prefix}base_link"):
+            if (pose := self._pose_at(name, camera.lstrip("/"), 0)) is not None:
+                return Mount(name, pose)
+        return None
+
     def _pose_at(self, fixed: str, camera: str, stamp_ns: int) -> Floats | None:
         """To tf2, a stamp of 0 means the newest."""
         if stamp_ns < 0:

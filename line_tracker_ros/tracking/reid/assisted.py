@@ -47,7 +47,7 @@ class ReidAssisted(Tracker, Generic[_R]):
         """Return each pair's cost from appearance and height, in body heights; 0 if unassisted."""
         if detections.visibility is None:
             return np.zeros(len(keys))
-        evidence = self.people.evidence(keys, detections, np.arange(len(keys)))
+        evidence = self.people.evidence(keys, detections, np.arange(len(keys)), self.seconds)
         growth = np.abs(np.log(detections.boxes[:, 3] / boxes[:, 3]))
         costs: Floats = growth - _HEIGHTS_PER_NAT * evidence
         return costs

@@ -125,7 +125,7 @@ class Cascade(Tracker):
         settings, tracks, (rows, columns) = self.settings.cascade, self._tracks, pairs
         found, evidence = measured.detections, None
         if found.visibility is not None or found.places is not None:
-            evidence = self.people.evidence(tracks.ids[rows], found, columns)
+            evidence = self.people.evidence(tracks.ids[rows], found, columns, self.seconds)
         predicted = self._filter.boxes(self._lines.means)
         costs = self._costs.costs(tracks, self._lines, predicted, measured, pairs, evidence)
         matches, taken = np.full(len(tracks), -1), np.zeros(len(measured.states), bool)
@@ -250,4 +250,6 @@ class Cascade(Tracker):
         low = tracks.last_boxes[:, 2] > constants.UPRIGHT_ASPECT * tracks.last_boxes[:, 3]
         key = (tracks.unseen <= constants.KEY_TIME) & (tracks.mean_scores >= constants.KEY_SCORE)
         key |= low & (tracks.unseen <= constants.POSTURE_TIME)
-        return np.where(low[:, None], tracks.last_boxes, boxes)[key & self.people.confirmed(tracks.ids)]
+        return np.where(low[:, None], tracks.last_boxes, boxes)[
+            key & self.people.confirmed(tracks.ids)
+        ]

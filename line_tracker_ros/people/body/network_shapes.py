@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from line_tracker_ros.arrays import Floats
-from line_tracker_ros.spatial.located import Located
+from line_tracker_ros.spatial.locator import Located
 
 _HEADING_VARIANCE = 0.4**2
 _MIN_SIDE = 0.05

@@ -68,9 +68,9 @@ class FloorFrame:
 
 
 @lru_cache(maxsize=4)
-def floor_frame(pitch: float | None) -> FloorFrame:
-    """`pitch` is the camera's in degrees, or None for a fixed frame."""
-    axes = np.eye(3) if pitch is None else upright_frame(math.radians(pitch))
+def floor_frame(up: tuple[float, float, float] | None) -> FloorFrame:
+    """`up` is the vertical in the optical frame, or None for a fixed frame."""
+    axes = np.eye(3) if up is None else upright_frame(np.array(up))
     shape = np.eye(3) - (1 - _VERTICAL_NOISE_RATIO**2) * np.outer(axes[:, 2], axes[:, 2])
     blocks = np.array([[[1, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1]]])
     process_noise = np.array([np.kron(block, shape).ravel() for block in blocks])

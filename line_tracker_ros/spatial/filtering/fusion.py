@@ -16,8 +16,8 @@ from line_tracker_ros.spatial.ranges import RangeSource
 from line_tracker_ros.tracking.table import Table
 
 DEPTH, NETWORK, FLOOR, STANDING, OUTLINE = range(5)
-"""The sources, best first. `STANDING` is the height prior. `OUTLINE` is the box's size, which
-stands in for it when the body is not upright or not whole."""
+"""The sources, best first. `STANDING` is the height prior. `OUTLINE` is the size of the box and
+the joints, which stands in for it when the body is not upright or not whole."""
 UNKNOWN = 1e4
 """The bias variance of a source that says nothing about the scale."""
 _SOURCES = np.array(
@@ -70,10 +70,6 @@ class Biases(Table):
     """(n,): the best `RangeSource` that was last accepted."""
     rescale_in: int = 0
     """Frames until the scales are next corrected. Set it to 0 after a change to the offsets."""
-    boxes_only: bool = False
-    """As in the last `Readings`."""
-    skipped: float = 0.0
-    """Seconds for which `follow_prior` has stood in for `fuse`."""
 
     @classmethod
     def unknown(cls, count: int) -> "Biases":
@@ -94,8 +90,6 @@ class Readings:
     """The relative variance of the error that changes from frame to frame."""
     biases: Floats
     """The relative variance of the error that does not."""
-    boxes_only: bool = False
-    """Whether everyone stands in full view, and there is no depth and no network's range."""
 
 
 @dataclass
@@ -114,18 +108,17 @@ class Fused:
     """Those of them where that has lasted: the ID is on another body."""
 
 
-def fuse(
+def fuse_ranges(
     biases: Biases, readings: Readings, predicted: Floats, spread: Floats, seconds: float
 ) -> Fused:
     """Update `biases`, given the `predicted` ranges in metres and their variance in m^2."""
     slack = (spread + _MIN_VARIANCE) / (predicted * predicted)
-    elapsed, biases.skipped, biases.boxes_only = seconds + biases.skipped, 0.0, readings.boxes_only
-    biases.variances += _FORGETTING * elapsed
+    biases.variances += _FORGETTING * seconds
     departures = np.log(readings.ranges / predicted)
     misses = departures - biases.offsets.T
     drifts = biases.offset_variances.T
-    drifts += _DRIFT * elapsed
-    drifts[FLOOR, readings.ranges[STANDING] > 0] += _FLOOR_DRIFT * elapsed
+    drifts += _DRIFT * seconds
+    drifts[FLOOR, readings.ranges[STANDING] > 0] += _FLOOR_DRIFT * seconds
     variances = readings.noise + drifts
     squares = misses * misses / (variances + slack)
     accepted = squares < _GATE
@@ -162,23 +155,6 @@ def fuse(
         biases.scale_variances[row] += conflict
     scales, contradicted = np.exp(shifts), [row for row, size in conflicts.items() if size]
     return Fused(predicted * np.exp(moved) * scales, noise, scales, contradicted, lost)
-
-
-def follow_prior(
-    biases: Biases, ranges: Floats, noise: Floats, predicted: Floats, spread: Floats, seconds: float
-) -> Fused | None:
-    """Stand in for `fuse` between two corrections of the scale, if there are only boxes.
-
-    `ranges` are those of the height prior. Return None if `fuse` is needed after all.
-    """
-    if not (biases.rescale_in and biases.boxes_only):
-        return None
-    ranges = ranges / np.exp(biases.offsets[:, STANDING])
-    misses, limits = ranges - predicted, noise * ranges * predicted + spread
-    if np.count_nonzero(misses * misses / limits < _GATE) < len(ranges):
-        return None
-    biases.rescale_in, biases.skipped = biases.rescale_in - 1, biases.skipped + seconds
-    return Fused(ranges, noise, None)
 
 
 def _drop(accepted: Mask, misses: Floats, disagreeing: Mask) -> bool:

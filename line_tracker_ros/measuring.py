@@ -1,0 +1,84 @@
+"""The pipeline's second step: what a frame shows of each detection, before anyone is tracked."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from line_tracker_ros.arrays import Floats, Image
+from line_tracker_ros.detection.crops import CropEncoder, load_encoder
+from line_tracker_ros.detection.view_change import ViewChange
+from line_tracker_ros.frames import NOMINAL_SIZE, Frame
+from line_tracker_ros.settings import Settings
+from line_tracker_ros.spatial.camera import Camera
+from line_tracker_ros.spatial.camera_motion import CameraMotion
+from line_tracker_ros.spatial.floor import Floor
+from line_tracker_ros.spatial.flow import Flow
+from line_tracker_ros.spatial.sensors import Scene, Sensors
+from line_tracker_ros.tracking import Cue, Detections, Tracker
+
+
+@dataclass
+class Measured:
+    """An upright frame, with all that association and the table of people read from it."""
+
+    frame: Frame
+    detections: Detections
+    warp: Floats | None
+    scene: Scene
+    """Without a calibration, it is that of a usual webcam."""
+    timings: dict[str, float]
+
+
+class Measurer:
+    """Holds what measuring needs of the frame before. `cues` are as in `Pipeline`."""
+
+    def __init__(self, settings: Settings, cues: frozenset[Cue]) -> None:
+        self._cues, self._crop_encoder = cues, CropEncoder(load_encoder(settings))
+        self._view_change, self._flow, self._camera_motion = ViewChange(), Flow(), CameraMotion()
+        self._sensors = Sensors()
+
+    def forget_images(self) -> None:
+        """Start as before the first image."""
+        for part in (self._camera_motion, self._flow, self._crop_encoder, self._view_change):
+            part.reset()
+
+    def forget_poses(self) -> None:
+        """Start as before the first pose."""
+        self._camera_motion.reset()
+        self._sensors = Sensors()
+
+    def measure(self, frame: Frame, found: Detections, floor: Floor, tracker: Tracker) -> Measured:
+        """Measure an upright frame, whose pose is an optical frame's, for this tracker."""
+        start, motion = time.perf_counter(), self._camera_motion
+        image = frame.image if tracker.uses_image_motion else None
+        warp = motion.measure(image, frame.reduction, frame.camera, frame.pose, found)
+        moved = time.perf_counter()
+        if frame.image is not None:
+            found = self._with_cues(frame.image, frame, found, tracker)
+        described = time.perf_counter()
+        camera = frame.camera or Camera.nominal(frame.size or NOMINAL_SIZE)
+        inputs = camera, tracker.settings.spatial, floor, frame.camera and frame.pose, frame.depth
+        seconds = tracker.seconds_until(frame.stamp)
+        scene = self._sensors.measure(found, seconds, *inputs, pose_jumped=motion.pose_jumped)
+        if frame.camera and (places := scene.places()) is not None:
+            found = found.replace(places=places)
+        timings = {"motion": moved - start, "describe": described - moved}
+        return Measured(
+            frame, found, warp, scene, timings | {"locate": time.perf_counter() - described}
+        )
+
+    def _with_cues(
+        self, image: Image, frame: Frame, found: Detections, tracker: Tracker
+    ) -> Detections:
+        """Add what the tracker reads from the image itself."""
+        if Cue.FLOW in tracker.needs | self._cues:
+            flow = self._flow.measure(image).scaled(np.full(2, float(frame.reduction)))
+            found = found.replace(maps=(found.maps or {}) | {"flow": flow})
+        if Cue.REID_FEATURES in tracker.wants | self._cues and found.reid_features is None:
+            describe, settings = self._crop_encoder.describe, tracker.settings.reid
+            features = describe(image, frame.reduction, frame.stamp, found, settings)
+            found = found.replace(reid_features=features)
+        if (tracker.wants or tracker.uses_image_motion) and self._view_change.update(image):
+            found = found.replace(view_changed=True)
+        return found

@@ -1,0 +1,79 @@
+"""The joints of each track, steadied from frame to frame, and the way that they face."""
+
+import math
+
+import numpy as np
+
+from line_tracker_ros.arrays import Floats, Ints
+from line_tracker_ros.people.body.shapes import Posture
+from line_tracker_ros.people.person import Tracklet
+from line_tracker_ros.spatial.locator import Located
+from line_tracker_ros.tracking.data import Detections, Tracks
+from line_tracker_ros.tracking.skeleton import (
+    HEAD,
+    IN_VIEW,
+    SHOULDERS,
+    TOLERANCES,
+    unknown_keypoints,
+)
+
+_UNKNOWN = unknown_keypoints(1)
+_SHOULDER_SPAN, _NOSE_LEAD = 2.0, 0.8
+"""In heights of the head's middle above the shoulders: their width from the front, and the nose's
+lead on them from the side."""
+_MIN_TURN = 0.55
+"""Joints that show less than this share of those two together are too unsure to give a facing."""
+_SMOOTHING_TIME = 0.15
+"""Seconds over which a joint that keeps still is averaged, and so is its being in view."""
+_SQUARED_NOISE = (0.7 * TOLERANCES) ** 2
+"""Over the box's area. A joint that is this far from its prediction is as likely to have moved as
+to be noise, so a quick limb is followed at once."""
+
+
+def steady_joints(
+    tracklets: list[Tracklet], tracks: Tracks, detections: Detections, seconds: float
+) -> Floats:
+    """Blend each detection's joints with its tracklet's earlier ones, which move with the track.
+
+    Return the keypoints, `seconds` after the last frame. A hidden body has no joint in view.
+    """
+    if detections.keypoints is None or not len(tracks):
+        return unknown_keypoints(len(tracks))
+    predicted = np.array([_UNKNOWN[0] if t.keypoints is None else t.keypoints for t in tracklets])
+    predicted[..., :2] += tracks.velocities[:, None, :2] * seconds
+    measured = np.concatenate([detections.keypoints, _UNKNOWN]).take(tracks.detections, 0)
+    errors = measured - predicted
+    areas = tracks.boxes[:, 2:3] * tracks.boxes[:, 3:]
+    moved = (errors[..., 0] ** 2 + errors[..., 1] ** 2) / (_SQUARED_NOISE * areas)
+    kept = np.exp(-seconds / _SMOOTHING_TIME) / (1 + moved)
+    keypoints = np.where(np.isnan(kept)[..., None], measured, measured - kept[..., None] * errors)
+    np.copyto(keypoints[..., :2], predicted[..., :2], where=np.isnan(measured[..., :2]))
+    for tracklet, joints in zip(tracklets, keypoints.copy(), strict=True):
+        tracklet.keypoints = joints
+    return keypoints
+
+
+def facings(
+    keypoints: Floats, postures: Ints, located: Located, camera: Floats, up: Floats
+) -> Floats:
+    """Return the level unit vector from each chest, in the frame in which `camera` is the pose.
+
+    The shoulders' order and width show front or back, and the nose shows the side. It is NaN where
+    they say little, and for someone who lies. `up` is the vertical in the optical frame.
+    """
+    shown = (keypoints[:, SHOULDERS, 2].min(axis=1) >= IN_VIEW) & (postures != Posture.LYING)
+    facing = np.full((len(keypoints), 3), np.nan)
+    if not np.count_nonzero(shown):
+        return facing
+    joints, rays = keypoints[shown], located.positions[shown] - camera[:3, 3]
+    middles, head = joints[:, SHOULDERS, :2].mean(axis=1), joints[:, HEAD, :2].mean(axis=1)
+    necks = np.maximum(np.abs((head - middles).dot(up[:2])) / max(math.hypot(*up[:2]), 0.1), 1)
+    rightward = np.array([-up[1], up[0]]) / max(math.hypot(*up[:2]), 0.1)
+    front = (joints[:, 5, :2] - joints[:, 6, :2]).dot(rightward) / (_SHOULDER_SPAN * necks)
+    side = (joints[:, 0, :2] - middles).dot(rightward) / (_NOSE_LEAD * necks) * joints[:, 0, 2]
+    right = np.cross(rays, located.up)
+    right /= np.maximum(np.linalg.norm(right, axis=1, keepdims=True), 1e-9)
+    ways = front[:, None] * np.cross(right, located.up) + side[:, None] * right
+    lengths = np.linalg.norm(ways, axis=1, keepdims=True)
+    facing[shown] = ways / np.where(lengths >= _MIN_TURN, lengths, np.nan)
+    return facing

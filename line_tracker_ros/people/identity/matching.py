@@ -1,0 +1,49 @@
+"""What the people's appearances and ranges say about a tracker's candidate matches."""
+
+import numpy as np
+
+from line_tracker_ros.arrays import Floats, Ints
+from line_tracker_ros.people.identity.appearance import Comparison
+from line_tracker_ros.people.identity.sightings import METRES, range_odds
+from line_tracker_ros.people.person import Person
+from line_tracker_ros.settings.fitted import IdentityConstants
+
+_MAX_RANGE_EVIDENCE = 2.0
+"""Log odds. Range decides between two matches, and one wrong reading breaks none."""
+
+
+def range_evidence(people: list[Person | None], places: Floats, now: float) -> Floats:
+    """Return the log odds that each person is at their row of `Detections.places`."""
+    odds = np.zeros(len(people))
+    seen = [
+        (n, p.sighting, p.certain_at) for n, p in enumerate(people) if p and p.sighting is not None
+    ]
+    if seen:
+        pairs, sightings, times = map(np.array, zip(*seen, strict=True))
+        odds[pairs] = range_odds(sightings[:, METRES], places[pairs], now - times)
+    return np.maximum(odds, -_MAX_RANGE_EVIDENCE)
+
+
+def appearance_evidence(
+    people: list[Person | None],
+    features: Floats,
+    rows: Ints,
+    everyone: list[Person],
+    c: IdentityConstants,
+) -> Floats:
+    """Return the log odds that each person is shown by their row of the `features`."""
+    known: dict[Person | None, int] = {}
+    galleries = []
+    for person in everyone:
+        if person.gallery.mean is not None:
+            known[person] = len(galleries)
+            galleries.append(person.gallery)
+    if not known:
+        return np.zeros(len(people))
+    columns, comparison = (
+        np.array([known.get(p, -1) for p in people], int),
+        Comparison(features, galleries),
+    )
+    distances = comparison.distances[rows, columns] / c.match_slack
+    odds: Floats = comparison.log_odds(rows, columns, distances, columns, c) * (columns >= 0)
+    return odds.clip(-c.max_match_evidence, c.max_match_evidence)

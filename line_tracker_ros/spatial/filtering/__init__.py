@@ -1,0 +1,1 @@
+"""The filters in metres: one range from several sources, and the motion of a centre."""

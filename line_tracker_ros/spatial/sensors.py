@@ -1,0 +1,111 @@
+"""The step that measures: each frame's geometry, and each detection's raw readings."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from line_tracker_ros.arrays import Floats
+from line_tracker_ros.settings import SpatialSettings
+from line_tracker_ros.spatial.camera import Camera
+from line_tracker_ros.spatial.depth import DepthAge, depth_ranges
+from line_tracker_ros.spatial.ego_motion import EgoMotion, FrameChange
+from line_tracker_ros.spatial.filtering.motion import FloorFrame, floor_frame
+from line_tracker_ros.spatial.floor import Floor
+from line_tracker_ros.spatial.measurements import Measurements, measure
+from line_tracker_ros.tracking.data import Detections
+
+_RANGE_NOISE, _BODY_NOISE = 0.02, 0.1
+"""A measured range varies by this share, and by so many metres as the limbs move."""
+_SLIM = 2.4
+"""A box's height over its width, from which the person counts as standing."""
+_UNSURE_SIZE = 0.4
+"""The relative standard deviation of a range from the size of a box that is not slim and whole."""
+
+
+@dataclass
+class Scene:
+    """What one frame shows in metres, before anyone is tracked."""
+
+    seconds: float
+    """Since the frame before."""
+    camera: Camera
+    settings: SpatialSettings
+    ego: EgoMotion
+    change: FrameChange | None
+    """How the filters' frame has changed since the frame before."""
+    frame: FloorFrame
+    """The level axes, in the filters' frame."""
+    floor: Floor
+    depth_age: DepthAge
+    measurements: Measurements
+    recalibrated: bool
+    """Whether the same scene now gives other readings than in the frame before."""
+
+    @property
+    def up(self) -> Floats:
+        """The vertical in the optical frame."""
+        up: Floats = self.frame.axes[:, 2].dot(self.ego.pose[:3, :3])
+        return up
+
+    def places(self) -> Floats | None:
+        """Return `Detections.places`, or None if they would say nothing that the boxes do not."""
+        m, s, posed = self.measurements, self.settings, self.ego.fixed and not self.ego.missing
+        sensed = np.fmin(m.depth, m.network) if not self.depth_age.seconds else m.network
+        measured = sensed > 0
+        if not (posed or measured.any()):
+            return None
+        places = np.full((len(m), 6), np.nan)
+        places[:, 0], places[:, 1] = sensed, (_RANGE_NOISE * sensed) ** 2 + _BODY_NOISE**2
+        if posed:
+            stands = ~m.cut[:, :2].any(axis=1) & (m.height > _SLIM * m.width)
+            ranges = np.where(measured, sensed, s.person_height / m.height)
+            shares = np.where(stands, s.person_height_sigma / s.person_height, _UNSURE_SIZE)
+            level = m.axes[:, 0].dot(self.ego.pose[:2, :3].T)
+            places[:, 2:4] = self.ego.pose[:2, 3] + level * ranges[:, None]
+            places[:, 4] = np.where(measured, np.sqrt(places[:, 1]), shares * ranges)
+            places[:, 5] = np.where(stands, sensed * m.height, np.nan)
+        return places
+
+
+class Sensors:
+    """Follows the camera's pose and the depth image's age. Call `measure` with every frame."""
+
+    def __init__(self) -> None:
+        self._ego, self._depth_age = EgoMotion(), DepthAge()
+        self._calibration: tuple[float, ...] | None = None
+
+    def measure(
+        self,
+        found: Detections,
+        seconds: float,
+        camera: Camera,
+        settings: SpatialSettings,
+        floor: Floor,
+        pose: Floats | None = None,
+        depth: Floats | None = None,
+        *,
+        pose_jumped: bool = False,
+    ) -> Scene:
+        """Return the scene, `seconds` after the last frame.
+
+        pose: the optical frame in the fixed frame, 4x4. depth: aligned, in metres.
+        """
+        ego = self._ego
+        change = ego.advance(pose, seconds, jumped=pose_jumped)
+        frame = floor_frame(None if ego.fixed else floor.up)
+        up = frame.axes[:, 2].dot(ego.pose[:3, :3])
+        measurements = measure(found, camera, up)
+        self._depth_age.advance(depth, seconds)
+        if depth is not None and len(found):
+            measurements.depth = depth_ranges(depth, found, measurements, camera, settings)
+        calibration = (*camera.matrix[:2].ravel().tolist(), settings.depth_scale)
+        changed = self._calibration is not None and not _same(calibration, self._calibration)
+        self._calibration = calibration
+        sensed = self._depth_age, measurements, changed
+        return Scene(seconds, camera, settings, ego, change, frame, floor, *sensed)
+
+
+def _same(first: tuple[float, ...], second: tuple[float, ...]) -> bool:
+    """A driver that refines its calibration in every frame changes it by less than this."""
+    return all(math.isclose(a, b, rel_tol=0.01) for a, b in zip(first, second, strict=True))
