@@ -15,7 +15,7 @@ import room
 from line_tracker_ros.frames import Frame
 from line_tracker_ros.navigation.cloud import PeopleCloud
 from line_tracker_ros.navigation.messages import target_pose
-from line_tracker_ros.navigation.target import Target
+from line_tracker_ros.people.target import Target
 from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking import Detections

@@ -30,7 +30,7 @@ LAYERS = [
     {"io"},
     {"networks"},
     {"detection"},
-    {"pipeline", "startup", "view"},
+    {"measuring", "pipeline", "startup", "view"},
     {"evaluation"},
     {"training", "ros"},
     {"adaptation"},
@@ -60,7 +60,9 @@ def own_name(name):
 
 
 def own_imports(module):
-    return set(filter(None, map(own_name, imports(module))))
+    """`create_tracker` is public in `tracking`, and adds the table of people that is above it."""
+    allowed = {"people.table"} if module == "tracking.__init__" else set()
+    return set(filter(None, map(own_name, imports(module)))) - allowed
 
 
 def outside_imports(part):

@@ -18,9 +18,16 @@ _NATS = 6.0
 """The log odds of one unit of `cascade.confirm_evidence`."""
 
 
-def probability(tracklet: Tracklet) -> float:
-    """Return the probability that the body is a person's."""
-    return 1 / (1 + math.exp(-tracklet.existence))
+def summary(tracklet: Tracklet) -> str:
+    """Return the evidence for a body in plain words."""
+    seconds, chance = (
+        tracklet.last_seen - tracklet.first_seen,
+        1 / (1 + math.exp(-tracklet.existence)),
+    )
+    return (
+        f"detected for {seconds:.2f} s, last with a score of {tracklet.score:.2f}, which makes a"
+        f" person {chance:.0%} likely"
+    )
 
 
 def prior(overlap: float, settings: Settings) -> float:

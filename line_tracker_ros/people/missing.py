@@ -7,7 +7,7 @@ from line_tracker_ros.people.person import Person
 from line_tracker_ros.tracking.association import Association
 from line_tracker_ros.tracking.geometry import boxes_around, corners_of, overlap_matrix
 
-_COVERED = 0.2
+COVERED = 0.2
 """The share of a missing person's box that someone must cover to explain it."""
 
 
@@ -43,5 +43,5 @@ def follow_missing(people: list[Person], association: Association, now: float) -
                 boxes_around(person.sighting[None, CENTER], person.sighting[None, SIZE])
             )
             shared = overlap_matrix(box, corners_of(tracks.boxes[tracks.unseen == 0]))
-            person.covered = bool(shared.max(initial=0) > _COVERED * person.sighting[SIZE].prod())
+            person.covered = bool(shared.max(initial=0) > COVERED * person.sighting[SIZE].prod())
         person.exposed += 0.0 if person.covered else step.seconds

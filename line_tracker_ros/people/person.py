@@ -28,6 +28,8 @@ class Tracklet:
     """Whether it has missed a detection since its appearance was last checked."""
     continuous: bool = False
     """Whether its last detection came straight after one that was certain."""
+    crowded: bool = False
+    """Whether that detection overlapped another, which may be somebody who has no track."""
     score: float = 0.0
     """That detection's normalised score."""
     keypoints: Floats | None = None

@@ -88,11 +88,7 @@ class Publisher:
         tracklet = person.tracklet
         person.id = tracklet.key if self._ids is None else next(self._ids)
         person.settles_from, person.published = now, True
-        reason = (
-            f"detected for {now - tracklet.first_seen:.2f} s, last with a score of"
-            f" {tracklet.score:.2f}, so a person with {existence.probability(tracklet):.0%}"
-        )
-        events.append(Event(STARTED, person.id, reason))
+        events.append(Event(STARTED, person.id, existence.summary(tracklet)))
 
     def _note_changes(self, people: list[Person], events: list[Event]) -> None:
         present = set(people)

@@ -16,20 +16,17 @@ from line_tracker_ros.people.identity.matching import appearance_evidence, range
 from line_tracker_ros.people.identity.moves import Identifier
 from line_tracker_ros.people.identity.sightings import METRES, sightings_of
 from line_tracker_ros.people.missing import follow_missing, move_with_picture
+from line_tracker_ros.people.observation import STEADY_STEP, observe, start_tracklets
 from line_tracker_ros.people.person import Person, Tracklet
 from line_tracker_ros.people.publication import Publisher
 from line_tracker_ros.settings import Settings
-from line_tracker_ros.tracking.assignment import nearby_boxes
 from line_tracker_ros.tracking.association import Association
 from line_tracker_ros.tracking.data import Detections, Tracks
-from line_tracker_ros.tracking.geometry import ious
 
 MAX_ABSENT = 256
 """People without a track who are remembered, besides the pinned. The longest absent go first."""
 _RESTART_TIME = 1.0
 """Seconds for which people wait for their new tracks after a restart, even with no appearance."""
-_STEADY_STEP = 0.3
-"""Seconds. Within a longer time step, one person could take another's place unseen."""
 
 
 class People:
@@ -156,47 +153,20 @@ class People:
 
     def _observe(self, association: Association) -> dict[Person, int]:
         """Update the tracklets that were detected. Return their people, with their tracks' rows."""
-        tracks, found, settings = association.tracks, association.detections, self._settings
-        seconds, detected, new = association.step.seconds, {}, []
-        kept = math.exp(-seconds / settings.fitted.identity.feature_time)
-        keys, columns = tracks.ids.tolist(), tracks.detections.tolist()
+        tracks, keys, new = association.tracks, association.tracks.ids.tolist(), []
+        detected = {}
         for row in np.flatnonzero(tracks.unseen == 0).tolist():
             if (person := self._by_key.get(keys[row])) is None:
-                person = self._add(keys[row], tracks, row)
-                new.append(person.tracklet)
+                born = self.now - min(float(tracks.ages[row]), STEADY_STEP)
+                person = Person(tracks.labels[row], Tracklet(keys[row], born, -math.inf), born)
+                self.rows.append(person)
+                new.append((row, person.tracklet))
             detected[person] = row
-        if association.tentative and new:
-            rows = np.array([row for p, row in detected.items() if p.tracklet.last_seen < 0])
-            for tracklet, overlap in zip(new, _overlaps(tracks, rows).tolist(), strict=True):
-                tracklet.existence = existence.prior(overlap, settings)
-        scores = association.scores.tolist()
-        weights = None if found.visibility is None else found.visibility.tolist()
-        for person, row in detected.items():
-            tracklet, column = person.tracklet, columns[row]
-            missed = self.now - tracklet.last_seen > seconds * 1.01 or seconds > _STEADY_STEP
-            tracklet.continuous = not missed and person.certain_at == tracklet.last_seen
-            tracklet.interrupted |= missed and tracklet.last_seen >= 0
-            if association.tentative:
-                # People in the first frame had no time to gather evidence.
-                first = self._publisher.first_frame or bool(association.restart)
-                existence.weigh(tracklet, scores[column], math.inf if first else seconds, settings)
-                if tracklet.existence <= existence.LEAST:
-                    tracklet.first_seen = person.born = self.now
-            else:
-                tracklet.existence, tracklet.confirmed = existence.MOST, True
-            if weights is not None and found.reid_features is not None and column >= 0:
-                gap = self.now - tracklet.last_seen
-                share = kept ** (
-                    gap / seconds * (1 + settings.fitted.identity.gap_forgetting * missed)
-                )
-                tracklet.see(found.reid_features[column], weights[column], share)
-            tracklet.last_seen, tracklet.score = self.now, scores[column] if column >= 0 else 0.0
+        # People in the first frame had no time to gather evidence.
+        first = self._publisher.first_frame or bool(association.restart)
+        start_tracklets(new, association)
+        observe(detected, association, self.now, first=first)
         return detected
-
-    def _add(self, key: int, tracks: Tracks, row: int) -> Person:
-        born = self.now - min(float(tracks.ages[row]), _STEADY_STEP)
-        self.rows.append(person := Person(tracks.labels[row], Tracklet(key, born, -1.0), born))
-        return person
 
     def _drop_unconfirmed(self, detected: dict[Person, int]) -> None:
         """Part a person from a track whose detections have long been too weak to be anyone's."""
@@ -235,26 +205,11 @@ class People:
                 self._remove(person, f"{MAX_ABSENT} others have left since", self.events)
 
     def _remove(self, person: Person, cause: str, events: list[Event]) -> None:
-        tracklet = person.tracklet
         if person.id:
             events.append(Event(ENDED, person.id, cause))
         elif not cause:
-            lasted, chance = (
-                tracklet.last_seen - tracklet.first_seen,
-                existence.probability(tracklet),
+            events.append(
+                Event(REJECTED, 0, f"a track ended: {existence.summary(person.tracklet)}")
             )
-            reason = (
-                f"a track ended after {lasted:.2f} s, with a last score of {tracklet.score:.2f}"
-            )
-            events.append(Event(REJECTED, 0, f"{reason} and an existence of {chance:.0%}"))
         person.forget(cause)
         self.rows.remove(person)
-
-
-def _overlaps(tracks: Tracks, rows: Ints) -> Floats:
-    """Return the most IoU that each of these tracks has with an older one of its label."""
-    most = np.zeros(len(rows))
-    own, others = nearby_boxes(tracks.boxes[rows], tracks.boxes)
-    older = (tracks.labels[rows[own]] == tracks.labels[others]) & (tracks.ages[others] > 0)
-    np.maximum.at(most, own, ious(tracks.boxes[rows[own]], tracks.boxes[others]) * older)
-    return most

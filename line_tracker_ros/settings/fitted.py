@@ -170,42 +170,83 @@ class KalmanConstants:
 
 @dataclass(frozen=True)
 class IdentityConstants:
-    same_distance: float = _constant(0.15, "", (0, 1000))
-    same_power: float = _constant(3.6, "", (0, 1000))
-    stranger_power: float = _constant(6.0, "", (0, 1000))
-    cohort_distance: float = _constant(0.22, "", (0, 1000))
-    cohort_weight: float = _constant(0.3, "", (0, 1000))
-    max_evidence: float = _constant(8.0, "", (0, 1000))
-    max_match_evidence: float = _constant(4.0, "", (0, 1000))
-    match_slack: float = _constant(1.3, "", (0, 1000))
-    full_visibility: float = _constant(0.7, "", (0, 1000))
-    clear_visibility: float = _constant(0.5, "", (0, 1000))
-    feature_time: float = _constant(0.25, "", (0, 1000))
-    gap_forgetting: float = _constant(3.0, "", (0, 1000))
-    memory_time: float = _constant(3.0, "", (0, 1000))
-    shift: float = _constant(0.04, "", (0, 1000))
-    speed: float = _constant(0.22, "", (0, 1000))
-    flatness: float = _constant(2.0, "", (0, 1000))
-    growth: float = _constant(0.04, "", (0, 1000))
-    growth_rate: float = _constant(0.07, "", (0, 1000))
-    velocity_time: float = _constant(3.0, "", (0, 1000))
-    place_evidence: float = _constant(9.0, "", (0, 1000))
-    owner_evidence: float = _constant(1.2, "", (0, 1000))
-    continuity: float = _constant(5.0, "", (0, 1000))
-    miss_rate: float = _constant(0.5, "", (0, 1000))
-    side_cost: float = _constant(3.0, "", (0, 1000))
-    birth_cost: float = _constant(1.0, "", (0, 1000))
-    return_cost: float = _constant(2.5, "", (0, 1000))
-    stay_evidence: float = _constant(3.0, "", (0, 1000))
-    certain_margin: float = _constant(3.0, "", (0, 1000))
-    pinned_margin: float = _constant(3.0, "", (0, 1000))
-    pinned_return_margin: float = _constant(4.5, "", (0, 1000))
-    inside_evidence: float = _constant(1.5, "", (0, 1000))
-    return_margin: float = _constant(0.5, "", (0, 1000))
-    switch_margin: float = _constant(2.0, "", (0, 1000))
-    doubt_margin: float = _constant(3.0, "", (0, 1000))
-    search_time: float = _constant(3.0, "", (0, 1000))
-    patience: float = _constant(1.0, "", (0, 1000))
+    """Which person each track follows, for every tracker with re-identification.
+
+    A distance is one minus the cosine between two appearance features. A length is the longer side
+    of the person's box.
+    """
+
+    same_distance: float = _constant(
+        0.07, "The distance up to which a person whose views never vary is expected.", _SCORE
+    )
+    spread_factor: float = _constant(
+        1.0, "That distance grows by this times the mean distance between their views.", _WEIGHT
+    )
+    max_same_distance: float = _constant(0.17, "And it grows up to this.", _SCORE)
+    same_power: float = _constant(
+        3.6, "Beyond it, their likelihood falls with this power of the distance.", _WEIGHT
+    )
+    stranger_power: float = _constant(
+        6.0, "A stranger's falls with this power as they come nearer than the cohort.", _WEIGHT
+    )
+    cohort_distance: float = _constant(
+        0.22, "The cohort's distance while nobody else is known.", _SCORE
+    )
+    cohort_weight: float = _constant(0.3, "For how many people that counts.", _WEIGHT)
+    max_evidence: float = _constant(8.0, "The most that appearance counts for a pair.", *_ODDS)
+    max_match_evidence: float = _constant(4.0, "The same in a tracker's costs, both ways.", *_ODDS)
+    match_slack: float = _constant(
+        1.3, "One frame's feature is this many times as far from a person as a view is.", (1, 5)
+    )
+    full_visibility: float = _constant(
+        0.7, "The visibility from which appearance counts in full.", (0.01, 1)
+    )
+    clear_visibility: float = _constant(0.5, "The visibility from which a view is stored.", _SCORE)
+    feature_time: float = _constant(0.25, "The time constant of a track's appearance.", *_TIME)
+    learning_delay: float = _constant(
+        0.75, "How long a view waits before it is stored.", (0, 10), "s"
+    )
+    memory_time: float = _constant(3.0, "The time constant of a person's mean feature.", *_TIME)
+    shift: float = _constant(
+        0.04,
+        "The standard deviation of a person's place from frame to frame.",
+        (0.005, 1),
+        "lengths",
+    )
+    speed: float = _constant(
+        0.22, "How fast that grows while they are unseen.", (0, 5), "lengths/s"
+    )
+    growth: float = _constant(0.04, "The same for the logarithm of their length.", (0.005, 1))
+    growth_rate: float = _constant(0.07, "How fast that grows.", (0, 5), "per s")
+    velocity_time: float = _constant(3.0, "For how long an unseen person keeps their way.", *_TIME)
+    place_evidence: float = _constant(
+        9.0, "For a person who is exactly where they were a moment ago.", *_ODDS
+    )
+    owner_evidence: float = _constant(1.2, "For the tracker's own choice.", *_ODDS)
+    miss_rate: float = _constant(
+        0.5, "Against someone who is unseen with nobody in front of them.", *_RATE
+    )
+    side_cost: float = _constant(
+        7.0, "Against someone who went missing at the image's side, or in another view.", *_ODDS
+    )
+    birth_cost: float = _constant(1.0, "Against a hidden person being a new track.", *_ODDS)
+    return_cost: float = _constant(
+        2.5, "Against a newcomer being someone who was seen elsewhere.", *_ODDS
+    )
+    inside_evidence: float = _constant(
+        1.5, "For that, while the person is hidden and has not left.", *_ODDS
+    )
+    stay_evidence: float = _constant(3.0, "For the same place in a fixed frame.", *_ODDS)
+    crowd_score: float = _constant(0.3, "", _SCORE)
+    crowd_evidence: float = _constant(3.0, "", *_ODDS)
+    certain_margin: float = _constant(
+        3.0, "The margin from which a contested detection is learned as a person's own.", *_ODDS
+    )
+    return_margin: float = _constant(0.5, "The margin that gives a newcomer an old ID.", *_ODDS)
+    switch_margin: float = _constant(2.0, "The margin that passes a track to another ID.", *_ODDS)
+    search_time: float = _constant(
+        3.0, "How long a newcomer is compared with missing people who are not pinned.", *_TIME
+    )
 
 
 @dataclass(frozen=True)

@@ -41,3 +41,17 @@ class TargetSettings:
         " `~/select_target` sets it too. A value that is given at the start is ignored.",
         (0, 10**9),
     )
+    margin: float = setting(
+        3.0,
+        "By how much the reading that a track follows the target, or a pinned person, must beat the"
+        " next best. Raise it if the ID passes to strangers; the target is then lost more often.",
+        (0, 20),
+        "log odds",
+    )
+    return_margin: float = setting(
+        4.5,
+        "The same after they were missed or in doubt. Lower it if they are not found again, at the"
+        " risk of taking a stranger for them.",
+        (0, 20),
+        "log odds",
+    )

@@ -51,12 +51,14 @@ class Scene:
     def places(self) -> Floats | None:
         """Return `Detections.places`, or None if they would say nothing that the boxes do not."""
         m, s, posed = self.measurements, self.settings, self.ego.fixed and not self.ego.missing
-        sensed = np.fmin(m.depth, m.network) if not self.depth_age.seconds else m.network
+        sensed = np.fmin(m.depth, m.network)
         measured = sensed > 0
         if not (posed or measured.any()):
             return None
         places = np.full((len(m), 6), np.nan)
         places[:, 0], places[:, 1] = sensed, (_RANGE_NOISE * sensed) ** 2 + _BODY_NOISE**2
+        if self.depth_age.seconds:
+            places[:, 0] = m.network
         if posed:
             stands = ~m.cut[:, :2].any(axis=1) & (m.height > _SLIM * m.width)
             ranges = np.where(measured, sensed, s.person_height / m.height)

@@ -59,11 +59,11 @@ def extents(m: Measurements, fit: Fit, ranges: Floats, statures: Floats, floors:
     bottom = m.bottom * np.maximum(ranges + half * np.sign(m.bottom), 0.05)
     usual = statures * shapes.HEIGHTS[fit.shapes]
     base = np.where(fit.legless, statures * shapes.BASES[fit.shapes] - floors, bottom)
-    heights = np.where(above | np.isnan(base) | (fit.shapes == shapes.WHOLE), usual, top - base)
+    heights = np.where(above | np.isnan(base) | fit.whole, usual, top - base)
     heights = np.clip(heights, limits[:, 0], limits[:, 1])
     heights = np.clip(heights, _LEAST_UPRIGHT * (postures != Posture.LYING), MAX_LENGTH)
     rises = np.where(fit.legless & ~above, top - heights / 2, base + heights / 2)
-    rises = np.where(np.isnan(rises), (top + bottom) / 2, rises) * ~m.steep
+    rises = np.where(np.isnan(rises) | ~(fit.legless | above), (top + bottom) / 2, rises) * ~m.steep
     widths = np.minimum(np.clip(m.width * ranges, limits[:, 2], limits[:, 3]), MAX_LENGTH)
     sizes, (turns, variances) = (
         np.column_stack([depths, widths, heights]),

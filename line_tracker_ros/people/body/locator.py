@@ -42,6 +42,8 @@ _BROADEST = 0.42
 """Statures. A standing body is broader only while it swings its limbs."""
 _MAX_SLANT = 10.0
 """A body's distance over its range, which even a steep view does not reach."""
+_SWAY = 0.01
+"""Metres by which the centre of a body that stands still moves."""
 _USUAL_TIME = 1.5
 """The time constant of a standing body's usual width and of its floor, in seconds."""
 
@@ -191,7 +193,7 @@ def _correct(states: BodyStates, m: Measurements, scene: Scene) -> list[int]:
         m.noise * np.maximum(m.height, m.width) ** 2 + (_STAMP_ERROR * ego.turn_rate) ** 2
     )
     noise = outer(offsets) * fused.noise[:, None, None]
-    noise += (bearing_noise * fused.ranges**2)[:, None, None] * EYE_3
+    noise += (bearing_noise * fused.ranges**2 + _SWAY**2)[:, None, None] * EYE_3
     rows, centers = new.nonzero()[0].tolist(), offsets + origin
     if rows:
         motions.place(rows, centers[rows], noise[rows] + (ego.missing > 0) * EYE_3)

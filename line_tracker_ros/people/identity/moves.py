@@ -4,7 +4,8 @@ import math
 
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.people.events import ENDED, Event
-from line_tracker_ros.people.identity.decision import Decision, Move, decide, return_odds
+from line_tracker_ros.people.identity.decision import Decision, Move, decide
+from line_tracker_ros.people.identity.pairs import return_odds
 from line_tracker_ros.people.identity.sightings import STATURE, at_side, is_bent
 from line_tracker_ros.people.person import Person
 from line_tracker_ros.tracking.association import Association
@@ -13,6 +14,10 @@ _TOGETHER = 0.15
 """Seconds. Two bodies that were both detected for longer are two people."""
 _BRIEF = 0.5
 """Seconds. Someone who is bent for this long after they appear counts as having appeared bent."""
+_PATIENCE = 1.0
+"""Seconds after which a track that has resumed counts as certain without a clear view."""
+_NARROW = 0.33
+"""Width over height. A narrower box at the image's side shows only a part of the body."""
 _STATURE_SHARE = 0.1
 """Of each new measurement in a person's height."""
 
@@ -53,46 +58,47 @@ class Identifier:
 
     def _update_candidates(self, person: Person, sighting: Floats, compares: bool) -> None:
         """List the missing people whom a newcomer may be. Only the pinned are sought for ever."""
-        now, first_seen = self._now, person.tracklet.first_seen
-        if person.candidates is None:
-            missing = [
-                other
-                for other in self._rows
-                if other.id
-                and other.label == person.label
-                and other.sighting is not None
-                and other.certain_at < first_seen + _TOGETHER
-                and not (other.tracklet.continuous and other.tracklet.last_seen == now)
-            ]
+        if person.pinned or (person.candidates is None and not compares):
             person.candidates = {}
-            if missing and compares:
-                priors = return_odds(missing, sighting, now, self._settings).tolist()
-                for other, prior in zip(missing, priors, strict=True):
-                    if prior > -math.inf:
-                        person.candidates[other] = prior, other.certain_at
-        elif person.pinned:
-            person.candidates = {}
+        elif person.candidates is None:
+            person.candidates = self._missing_people(person, sighting)
         elif person.candidates:
-            reid = self._settings.reid
-            searches = now - first_seen < max(
-                self._settings.fitted.identity.search_time, reid.settle_time
-            )
+            reid, age = self._settings.reid, self._now - person.tracklet.first_seen
+            searches = age < max(self._settings.fitted.identity.search_time, reid.settle_time)
             person.candidates = {
-                other: entry
-                for other, entry in person.candidates.items()
-                if other.certain_at == entry[1] and (searches or other.pinned)
+                other: (prior, seen_at)
+                for other, (prior, seen_at) in person.candidates.items()
+                if other.certain_at == seen_at and (searches or other.pinned)
             }
-            appeared_bent = (
-                now - first_seen < _BRIEF or person.settles_from >= now - self._step.seconds * 1.01
-            )
-            if reid.wait_for_upright and appeared_bent and is_bent(sighting, self._step.image_size):
-                person.settles_from = now
+            always = age < _BRIEF or person.settles_from >= self._now - 1.01 * self._step.seconds
+            if reid.wait_for_upright and always and is_bent(sighting, self._step.image_size):
+                person.settles_from = self._now
+
+    def _missing_people(
+        self, newcomer: Person, sighting: Floats
+    ) -> dict[Person, tuple[float, float]]:
+        missing = [
+            other
+            for other in self._rows
+            if other.id
+            and other.label == newcomer.label
+            and other.sighting is not None
+            and other.certain_at < newcomer.tracklet.first_seen + _TOGETHER
+            and not (other.tracklet.continuous and other.tracklet.last_seen == self._now)
+        ]
+        priors = (
+            return_odds(missing, sighting, self._now, self._settings).tolist() if missing else []
+        )
+        pairs = zip(missing, priors, strict=True)
+        return {other: (prior, other.certain_at) for other, prior in pairs if prior > -math.inf}
 
     def _move(self, moves: list[Move]) -> dict[Person, Person]:
         """Pass on the tracks, and return who now has each row's."""
         # An ID that was replaced after one frame would have lived for a single frame.
         moves = [move for move in moves if move.row.published_frames != 1]
         tracklets = [move.row.part_from_track() for move in moves]
+        for move in moves:
+            move.row.gallery.discard_recent()
         for (row, person, margin), tracklet in zip(moves, tracklets, strict=True):
             unseen = self._now - person.certain_at
             person.tracklet = tracklet
@@ -121,6 +127,7 @@ class Identifier:
         """Give a track in doubt to a row of its own, which may yet prove to be the person."""
         c = self._settings.fitted.identity
         self._rows.append(other := person.give_up_track(self._now))
+        person.gallery.discard_recent()
         person.reason = f"their track may follow someone else; its margin is {margin:.1f} log odds"
         self._update_candidates(other, sighting, compares)
         if other.candidates and person in other.candidates and not person.left:
@@ -138,7 +145,7 @@ class Identifier:
             tracklet.interrupted
             and known
             and not clear
-            and self._now - person.certain_at < c.patience
+            and self._now - person.certain_at < _PATIENCE
         ):
             return
         if person.sighting is not None and (before := person.sighting[STATURE]) == before:
@@ -147,6 +154,6 @@ class Identifier:
         person.sighting, person.certain_at, tracklet.interrupted = sighting, self._now, False
         person.left = person.out_of_view = False
         person.covered, person.exposed = None, 0.0
-        whole = not at_side(sighting, self._step.image_size) or sighting[2] > 0.33 * sighting[3]
+        whole = not at_side(sighting, self._step.image_size) or sighting[2] > _NARROW * sighting[3]
         if tracklet.feature is not None and clear and whole:
-            person.gallery.learn(tracklet.feature, self._step.seconds, c.memory_time)
+            person.gallery.learn(tracklet.feature, self._step.seconds, c)

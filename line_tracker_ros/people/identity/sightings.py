@@ -18,12 +18,14 @@ METRES = slice(6, 12)
 RANGE, RANGE_VARIANCE, X, Y, DEVIATION, STATURE = range(6, 12)
 """As in `Detections.places`; NaN where they are not known."""
 
-_EDGE = 0.03
+EDGE = 0.03
 """Body heights. A box this near to the image's side is cut by it."""
 _BENT = 0.55
 """Width over height. A whole box that is broader shows someone bent or lying."""
 _GATE = 5.0
 """Standard deviations of a hidden person's position, within which they are searched."""
+_FLATNESS = 2.0
+"""People move along the floor, so this many times as far across the image as up and down it."""
 _TAIL = 4.0
 """The degrees of freedom of the Student distribution of a person's moves."""
 _RUNNING = 5.0
@@ -69,13 +71,13 @@ def warped(sightings: Floats, warp: Floats) -> Floats:
 def at_side(sighting: Floats, size: tuple[int, int] | None) -> bool:
     """Return whether a box is cut by the left or right edge of an image, or is beyond it."""
     x, _, width, height = sighting[:4].tolist()
-    return size is not None and min(x, size[0] - x) - width / 2 < _EDGE * height
+    return size is not None and min(x, size[0] - x) - width / 2 < EDGE * height
 
 
 def is_bent(sighting: Floats, size: tuple[int, int] | None) -> bool:
     """Return whether a box has its whole height in the image, and shows someone bent or lying."""
     _, y, width, height = sighting[:4].tolist()
-    cut = size is not None and min(y, size[1] - y) - height / 2 < _EDGE * height
+    cut = size is not None and min(y, size[1] - y) - height / 2 < EDGE * height
     return bool(width > _BENT * height and not cut)
 
 
@@ -97,7 +99,7 @@ def motion_odds(before: Floats, now: Floats, seconds: Floats, c: IdentityConstan
     coasted = c.velocity_time * -np.expm1(-seconds / c.velocity_time)
     x, y = (now[:, CENTER] - before[:, CENTER] - before[:, VELOCITY] * coasted[:, None]).T
     spread, growth = 1 + seconds * (c.speed / c.shift), 1 + seconds * (c.growth_rate / c.growth)
-    squares = (x * x + (c.flatness * y) ** 2) / (lengths[0] * lengths[1] * (c.shift * spread) ** 2)
+    squares = (x * x + (_FLATNESS * y) ** 2) / (lengths[0] * lengths[1] * (c.shift * spread) ** 2)
     squares += (np.log(lengths[1] / lengths[0]) / (c.growth * growth)) ** 2
     odds: Floats = c.place_evidence - np.log(spread * spread * growth)
     odds -= (_TAIL + 3) / 2 * np.log1p(squares / _TAIL)

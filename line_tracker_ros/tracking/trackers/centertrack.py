@@ -11,8 +11,8 @@ from line_tracker_ros.tracking.cues import Cue, given
 from line_tracker_ros.tracking.data import Detections, Tracks
 from line_tracker_ros.tracking.geometry import centers_of
 from line_tracker_ros.tracking.public_detections import within_reach
-from line_tracker_ros.tracking.reid.assisted import ReidAssisted
 from line_tracker_ros.tracking.track_table import TrackTable
+from line_tracker_ros.tracking.trackers.assisted import ReidAssisted
 
 
 @dataclass

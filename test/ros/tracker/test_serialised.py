@@ -6,7 +6,7 @@ from bodies import CAMERA, SIZE, camera_pose
 
 from line_tracker_ros.frames import Frame
 from line_tracker_ros.messages import serialised_tracks, track_array
-from line_tracker_ros.navigation.target import TargetState
+from line_tracker_ros.people.target import TargetState
 from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking import Detections

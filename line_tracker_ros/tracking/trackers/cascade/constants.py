@@ -34,6 +34,8 @@ KEY_SCORE = 0.65
 """The mean score that an upright body needs to be fed back to the network."""
 UPRIGHT_ASPECT = 0.55
 """Width over height. A broader box may show someone who bends, falls or lies."""
+NEAR_SHARE = 0.25
+"""Of the image's shorter side. A smaller, broad box with low scores is more often clutter."""
 POSTURE_TIME = 1.0
 """Seconds for which an unseen track may be matched to a box of another posture."""
 LYING_ASPECT, POSTURE_CHANGE = 1.5, 1.6

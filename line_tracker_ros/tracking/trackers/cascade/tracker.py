@@ -244,10 +244,11 @@ class Cascade(Tracker):
     def _key_boxes(self) -> Floats:
         """Only confirmed tracks are fed back, so a false track ends with its existence.
 
-        A body that falls changes its shape faster than the filter, and scores low for a while.
+        A near body that falls changes its shape faster than the filter, and scores low.
         """
         tracks, boxes = self._tracks, self._filter.boxes(self._lines.means)
         low = tracks.last_boxes[:, 2] > constants.UPRIGHT_ASPECT * tracks.last_boxes[:, 3]
+        low &= tracks.last_boxes[:, 2:].max(axis=1) > constants.NEAR_SHARE * min(self._size or (0,))
         key = (tracks.unseen <= constants.KEY_TIME) & (tracks.mean_scores >= constants.KEY_SCORE)
         key |= low & (tracks.unseen <= constants.POSTURE_TIME)
         return np.where(low[:, None], tracks.last_boxes, boxes)[

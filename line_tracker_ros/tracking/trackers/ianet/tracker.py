@@ -16,8 +16,8 @@ from line_tracker_ros.tracking.data import Detections, Tracks
 from line_tracker_ros.tracking.feature_maps import FeatureMap
 from line_tracker_ros.tracking.geometry import boxes_around, centers_of, ious
 from line_tracker_ros.tracking.learned_part import SHIPPED
-from line_tracker_ros.tracking.reid.assisted import ReidAssisted
 from line_tracker_ros.tracking.track_table import TrackTable
+from line_tracker_ros.tracking.trackers.assisted import ReidAssisted
 from line_tracker_ros.tracking.trackers.ianet import grnet, verifier
 from line_tracker_ros.tracking.trackers.ianet.grnet import Grnet
 from line_tracker_ros.tracking.trackers.ianet.verifier import Verifier

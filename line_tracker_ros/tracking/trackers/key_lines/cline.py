@@ -13,8 +13,8 @@ from line_tracker_ros.tracking.base import Step, Tracker
 from line_tracker_ros.tracking.cues import given
 from line_tracker_ros.tracking.data import Detections, Tracks
 from line_tracker_ros.tracking.geometry import boxes_around
-from line_tracker_ros.tracking.reid.assisted import ReidAssisted
 from line_tracker_ros.tracking.table import Table
+from line_tracker_ros.tracking.trackers.assisted import ReidAssisted
 
 _REID_WEIGHT = 2.7
 """Of the re-identification cost, against the sum of the three distances."""

@@ -16,8 +16,8 @@ from line_tracker_ros.tracking.data import Detections, Tracks
 from line_tracker_ros.tracking.feature_maps import cosine_distances
 from line_tracker_ros.tracking.geometry import centers_of
 from line_tracker_ros.tracking.kalman_filter import KeyLineKalmanFilter, Lines
-from line_tracker_ros.tracking.reid.assisted import ReidAssisted
 from line_tracker_ros.tracking.track_table import TrackTable
+from line_tracker_ros.tracking.trackers.assisted import ReidAssisted
 from line_tracker_ros.tracking.trackers.mnt.hypotheses import best_branches
 from line_tracker_ros.tracking.trackers.mnt.rtu import (
     CORRECT_REWARD,

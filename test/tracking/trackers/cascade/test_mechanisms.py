@@ -11,11 +11,11 @@ from scenes import FEATURES
 from line_tracker_ros.io.formats.params import parse_assignments
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking import Detections, create_tracker
-from line_tracker_ros.tracking.reid import gallery
+from line_tracker_ros.tracking.reid import visibility
 from line_tracker_ros.tracking.trackers.cascade import coasting, constants, costs
 
 SCENES = []
-MODULES = {"constants": constants, "costs": costs, "coasting": coasting, "gallery": gallery}
+MODULES = {"constants": constants, "costs": costs, "coasting": coasting, "visibility": visibility}
 
 
 def fails_with(*switches):
@@ -429,7 +429,7 @@ def stray_features_do_not_spoil_the_long_term_feature(tracker):
     return last_ids(tracker, returns(before, seen(who=mixed(0, 1, 0.45)))) == [2]
 
 
-@fails_with("gallery:_OCCLUSION_SLOPE=0")
+@fails_with("visibility:_OCCLUSION_SLOPE=0")
 def a_covered_person_does_not_take_on_the_occluders_appearance(tracker):
     front = seen(190, 0.85, who=1, width=60, height=150)
     before = KNOWN + [[seen(who=1), front]] * 40

@@ -6,18 +6,18 @@ from support import SIZE
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.frames import Frame
 from line_tracker_ros.navigation.messages import target_pose
-from line_tracker_ros.navigation.target import Target
+from line_tracker_ros.navigation.sight import nearest_person
 from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking import Detections
 
 
 class Scene:
-    """Runs a pipeline and a target as the node does. People differ by their place in the list."""
+    """People differ by their place in the list."""
 
     def __init__(self, values=None, images=True):
         self.pipeline = Pipeline(Settings().with_values(values or {}), load_model=False)
-        self.target, self.images, self.stamp = Target(), images, 100.0
+        self.target, self.images, self.stamp = self.pipeline.target, images, 100.0
 
     def see(self, *people, frames=1, labels=None):
         """Return the target's place in each frame that has its pose."""
@@ -28,17 +28,15 @@ class Scene:
             self.stamp += 0.1
             found = Detections.from_boxes(np.reshape(boxes, (-1, 4)), [0.9] * len(boxes), labels)
             frame = Frame(image if self.images else None, self.stamp, 0, found, SIZE, CAMERA)
-            detections = self.pipeline.detect(frame)
-            self.target.pin(self.pipeline.tracker)
-            self.result = self.pipeline.track(frame, detections)
-            if target_pose(self.result, state := self.target.update(self.result)):
-                x, _, z = self.result.located.positions[state.row]
+            self.result = self.pipeline.run(frame)
+            if target_pose(self.result):
+                x, _, z = self.result.located.positions[self.result.target.row]
                 places.append(complex(z, -x))
         return places
 
     def choose(self):
         self.see(3, 5 + 2j, frames=10)
-        self.target.choose(self.target.nearest())
+        self.target.choose(nearest_person(self.result))
         assert self.see(3, 5 + 2j, frames=10) == pytest.approx([3] * 10, abs=0.1)
         return self
 
@@ -67,7 +65,7 @@ def test_a_stranger_in_the_targets_place_is_not_followed(event, images):
     assert (scene.target.state.id, bool(scene.target.state.lost)) == (chosen, True)
     remembered = images and event in ("clock on", "absence")
     assert ("choose a target again" not in scene.target.state.lost) == remembered
-    scene.target.choose(scene.target.nearest())
+    scene.target.choose(nearest_person(scene.result))
     assert len(scene.see(None, 5 + 2j, 3)) == 1
 
 
@@ -80,19 +78,12 @@ def test_only_the_present_target_is_pinned():
         assert scene.pipeline.pinned == {chosen} - {0}
 
 
-def test_an_id_that_jumps_to_another_body_gives_a_warning():
-    scene = Scene().choose()
-    assert not scene.target.update(scene.result).warning
-    scene.result.tracks.ids[:] = scene.result.tracks.ids[::-1].copy()
-    assert "passed between two people" in scene.target.update(scene.result).warning
-
-
 def test_the_nearest_person_is_not_a_nearer_dog_and_a_refusal_changes_nothing():
     scene = Scene()
     with pytest.raises(UserError, match="nobody is in view"):
         scene.target.choose(1)
     scene.see(3, 5 + 2j, frames=3, labels=["dog", "person"])
-    scene.target.choose(person := scene.target.nearest())
+    scene.target.choose(person := nearest_person(scene.result))
     assert scene.result.tracks.labels[scene.result.tracks.ids == person] == ["person"]
     with pytest.raises(UserError, match=r"9 is not the ID of anyone in view: .* \[1, 2\]"):
         scene.target.choose(9)

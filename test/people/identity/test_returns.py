@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from scenes import FEATURES, at, follow, people_at
 
+from line_tracker_ros.people import table
+from line_tracker_ros.people.identity.appearance import MAX_VIEWS, Gallery
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking import Detections, create_tracker
 from line_tracker_ros.tracking.feature_maps import unit_rows
-from line_tracker_ros.tracking.reid import identities
-from line_tracker_ros.tracking.reid.person import MAX_VIEWS, Person
 
 SIZE, NOBODY = (640, 480), people_at({})
 with_reid = pytest.mark.parametrize(
@@ -97,11 +97,11 @@ def test_any_of_a_persons_views_recognises_them():
 
 
 def test_the_stored_views_are_few_and_keep_a_rare_one():
-    person, rng = Person(1, "person", 0, 0), np.random.default_rng(0)
-    person.add_views(B[None])
-    person.add_views(unit_rows(A + rng.normal(0, 0.02, (100, len(A)))))
-    assert len(person.views) == MAX_VIEWS
-    assert (person.views @ B).max() == pytest.approx(1)
+    gallery, rng = Gallery(), np.random.default_rng(0)
+    for feature in [B, *(A + rng.normal(0, 0.02, (100, len(A))))]:
+        gallery.learn(feature, 1.0, 3.0)
+    assert len(gallery.views) == MAX_VIEWS
+    assert (gallery.views @ B).max() == pytest.approx(1)
 
 
 def test_a_settled_id_stays_unless_the_settle_time_is_raised():
@@ -209,7 +209,7 @@ def test_among_random_visits_no_id_is_brief_doubled_or_passed_on(name, seed):
 
 
 def test_memory_stops_growing_with_passers_by_and_the_pinned_one_is_kept(monkeypatch):
-    monkeypatch.setattr(identities, "MAX_ABSENT", 16)
+    monkeypatch.setattr(table, "MAX_ABSENT", 16)
     rng, tracker = np.random.default_rng(0), tracker_of(reid__max_absence=3000)
     stamps, sizes = iter(np.arange(0, 999, 0.5)), []
 
@@ -222,10 +222,10 @@ def test_memory_stops_growing_with_passers_by_and_the_pinned_one_is_kept(monkeyp
     tracemalloc.start()
     for _ in range(40):
         newest = max(map(max, filter(None, group(unit_rows(rng.normal(size=(5, 48)))))))
-        sizes.append(len(tracker._identities) + len(tracker._gallery._entries))
+        sizes.append(len(tracker.people.rows))
         used = tracemalloc.take_snapshot() if len(sizes) == 40 else None
     tracemalloc.stop()
-    kept = used.filter_traces([tracemalloc.Filter(True, "*/tracking/reid/*")])
+    kept = used.filter_traces([tracemalloc.Filter(True, "*/people/*")])
     assert (newest, max(sizes) <= 16) == (201, True)
     assert sum(entry.size for entry in kept.statistics("filename")) < 60_000
     assert [1] in list(group([A]))
