@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from line_tracker_ros.arrays import Floats, Image
-from line_tracker_ros.detection.crops import CropEncoder, load_encoder
+from line_tracker_ros.detection.appearance.crops import CropEncoder, load_encoder
 from line_tracker_ros.detection.view_change import ViewChange
 from line_tracker_ros.frames import NOMINAL_SIZE, Frame
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.spatial.camera import Camera
-from line_tracker_ros.spatial.camera_motion import CameraMotion
 from line_tracker_ros.spatial.floor import Floor
-from line_tracker_ros.spatial.flow import Flow
+from line_tracker_ros.spatial.picture_motion.camera_motion import CameraMotion
+from line_tracker_ros.spatial.picture_motion.flow import Flow
 from line_tracker_ros.spatial.sensors import Scene, Sensors
 from line_tracker_ros.tracking import Cue, Detections, Tracker
 

@@ -13,8 +13,8 @@ from threadpoolctl import ThreadpoolController
 
 from line_tracker_ros.arrays import Floats, Image
 from line_tracker_ros.detection import Detector, create_detector
+from line_tracker_ros.detection.appearance.crops import MIN_IMAGE_SIDE
 from line_tracker_ros.detection.blas import single_threaded
-from line_tracker_ros.detection.crops import MIN_IMAGE_SIDE
 from line_tracker_ros.detection.labels import LabelFilter, check_spelling
 from line_tracker_ros.detection.models import model_for_part
 from line_tracker_ros.errors import FrameError, UserError
@@ -35,7 +35,7 @@ from line_tracker_ros.tracking.association import Association
 from line_tracker_ros.tracking.base import REWOUND
 from line_tracker_ros.tracking.cues import Cue, lack
 from line_tracker_ros.tracking.public_detections import near_public
-from line_tracker_ros.view import View
+from line_tracker_ros.upright_frames import FrameConverter
 
 __all__ = ["Pipeline"]
 
@@ -77,7 +77,7 @@ class Pipeline:
         self.target = Target()
         """The person to follow; `target.choose(track_id)` chooses them between frames."""
         self._measurer, self._bodies = Measurer(self._settings, cues), BodyModel()
-        self._view, self._labels, self._tone = View(), LabelFilter(), ToneMapper()
+        self._converter, self._labels, self._tone = FrameConverter(), LabelFilter(), ToneMapper()
         self._camera: Camera | None = None
         self._blas = ThreadpoolController().select(user_api="blas").lib_controllers
         self._fault_log = FaultLog(_log)
@@ -212,8 +212,8 @@ class Pipeline:
         if frame.reduction > 1:
             found = found.scaled(np.full(2, float(frame.reduction)))
             found.ranges = None if found.ranges is None else found.ranges / frame.reduction
-        if self._view.turn:
-            found = self._view.turn.inverse().detections(found)
+        if self._converter.turn:
+            found = self._converter.turn.inverse().detections(found)
         found.public = None if given is None else near_public(found.boxes, given)
         return found
 
@@ -221,8 +221,8 @@ class Pipeline:
         """Return the upright image. People outlast a change of which way is up; tracks do not."""
         if self.tracker.rewinds(frame.stamp):
             self.reset(REWOUND)
-        before, image = self._view.rotation, self._view.orient(frame, self._settings)
-        if (degrees := self._view.rotation) != before:
+        before, image = self._converter.rotation, self._converter.orient(frame, self._settings)
+        if (degrees := self._converter.rotation) != before:
             self._camera, size = None, QuarterTurn(before, frame.size).size
             self._forget_images()
             if self._people.rows:
@@ -231,9 +231,9 @@ class Pipeline:
         return image
 
     def _measure(self, frame: Frame, detections: Detections) -> Measured:
-        if not self._view.is_oriented(frame):
+        if not self._converter.is_oriented(frame):
             self._orient(frame)
-        upright, detections, floor = self._view.prepare(frame, detections, self._settings)
+        upright, detections, floor = self._converter.prepare(frame, detections, self._settings)
         before, self._camera = self._camera, (camera := upright.camera)
         if before and camera and not same_shape(before.size, camera.size):
             warp = camera.matrix @ np.linalg.inv(before.matrix)
@@ -279,7 +279,7 @@ class Pipeline:
 
     def _report(self, result: Result, frame: Frame) -> Result:
         """Return the result in the input's own pixels, and log its faults and resets."""
-        result = self._view.restore(result, frame)
+        result = self._converter.restore(result, frame)
         self._fault_log.report(result.faults)
         for event in result.events:
             if event.kind == RESET:

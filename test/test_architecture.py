@@ -30,7 +30,7 @@ LAYERS = [
     {"io"},
     {"networks"},
     {"detection"},
-    {"measuring", "pipeline", "startup", "view"},
+    {"measuring", "pipeline", "startup", "upright_frames"},
     {"evaluation"},
     {"training", "ros"},
     {"adaptation"},

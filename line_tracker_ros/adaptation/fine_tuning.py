@@ -25,14 +25,14 @@ from line_tracker_ros.networks.ensemble import with_member
 from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.networks.resnet import ResNet, SlimResNet
 from line_tracker_ros.networks.weights import load_weights, save_weights
+from line_tracker_ros.training.compute.distributed import DistributedContext
+from line_tracker_ros.training.compute.precision import MixedPrecision
 from line_tracker_ros.training.data.mosaic import MosaicSampler
 from line_tracker_ros.training.data.photo import Photo
 from line_tracker_ros.training.data.targets import make_batch
 from line_tracker_ros.training.data.tiles import Crop
-from line_tracker_ros.training.distributed import DistributedContext
 from line_tracker_ros.training.loop import forward
 from line_tracker_ros.training.optimiser import Optimiser
-from line_tracker_ros.training.precision import MixedPrecision
 
 _log = logging.getLogger(__name__)
 BATCH = 6

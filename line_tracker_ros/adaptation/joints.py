@@ -6,10 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from line_tracker_ros.detection.backends.torch import session_of
-from line_tracker_ros.detection.joint_decoding import decode_joints
-from line_tracker_ros.detection.linenet import network_inputs
-from line_tracker_ros.detection.pyramid_decoding import likely_anchors
-from line_tracker_ros.detection.windows import Target, draw, pack, regions_around, scales_and_shifts
+from line_tracker_ros.detection.linenet.joint_decoding import decode_joints
+from line_tracker_ros.detection.linenet.pyramid_decoding import likely_anchors
+from line_tracker_ros.detection.linenet.single_pass import network_inputs
+from line_tracker_ros.detection.linenet.windows import (
+    Target,
+    draw,
+    pack,
+    regions_around,
+    scales_and_shifts,
+)
 from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.networks.loading import DeployedLineNet, describe
 from line_tracker_ros.tracking.geometry import iou_matrix

@@ -25,8 +25,8 @@ from line_tracker_ros.io.files import bag_files
 from line_tracker_ros.io.outputs import check_outputs
 from line_tracker_ros.networks.weights import load_weights
 from line_tracker_ros.settings import Settings
+from line_tracker_ros.training.compute.distributed import DistributedContext
 from line_tracker_ros.training.data.photo import Photo
-from line_tracker_ros.training.distributed import DistributedContext
 
 _log = logging.getLogger(__name__)
 _FEW_STEPS = 50

@@ -16,7 +16,7 @@ from line_tracker_ros.arrays import Floats, Image
 from line_tracker_ros.detection.view_change import ViewChange
 from line_tracker_ros.frames import Frame
 from line_tracker_ros.settings import Settings
-from line_tracker_ros.view import View
+from line_tracker_ros.upright_frames import FrameConverter
 
 PERIOD = 0.2
 """Seconds between sampled frames."""
@@ -50,7 +50,7 @@ class Burst:
 
 def sample_frames(frames: Iterable[Frame], settings: Settings) -> Iterator[tuple[Sample, Image]]:
     """Yield a frame in every `PERIOD`, and the first of every shot."""
-    view, change = View(), ViewChange()
+    view, change = FrameConverter(), ViewChange()
     time, due, shot, last = 0.0, 0.0, 0, None
     for count, frame in enumerate(frames, 1):
         if (image := view.orient(frame, settings)) is None:

@@ -16,7 +16,7 @@ from pathlib import Path
 
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.cli.options import add_settings, files_read, report, settings_of
-from line_tracker_ros.detection.crops import load_encoder
+from line_tracker_ros.detection.appearance.crops import load_encoder
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.evaluation.recording import affects_detections, result_rows, run_together
 from line_tracker_ros.evaluation.reid import evaluate_reid

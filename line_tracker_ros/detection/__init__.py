@@ -4,11 +4,11 @@ from collections.abc import Collection
 
 from line_tracker_ros.aliases import allow_old_modules
 from line_tracker_ros.detection.base import Detector
-from line_tracker_ros.detection.centernet import CenterNetDetector
-from line_tracker_ros.detection.layout_detector import LayoutDetector
-from line_tracker_ros.detection.linenet import LineNetDetector
+from line_tracker_ros.detection.external.centernet import CenterNetDetector
+from line_tracker_ros.detection.external.layout_detector import LayoutDetector
+from line_tracker_ros.detection.linenet.single_pass import LineNetDetector
+from line_tracker_ros.detection.linenet.two_pass import TwoPassDetector
 from line_tracker_ros.detection.models import find_model
-from line_tracker_ros.detection.two_pass import TwoPassDetector
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.cues import Cue
 

@@ -12,7 +12,7 @@ from line_tracker_ros.arrays import Array, Floats, Image
 from line_tracker_ros.detection.backends import Runner
 from line_tracker_ros.detection.backends.telemetry import silence_telemetry
 from line_tracker_ros.detection.base import letterbox
-from line_tracker_ros.detection.layout_detector import LayoutDetector
+from line_tracker_ros.detection.external.layout_detector import LayoutDetector
 from line_tracker_ros.detection.models import Model, find_model
 from line_tracker_ros.detection.peaks import suppress_overlaps
 from line_tracker_ros.errors import UserError, first_line, require

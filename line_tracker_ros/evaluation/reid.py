@@ -11,7 +11,7 @@ import numpy as np
 from tqdm import tqdm
 
 from line_tracker_ros.arrays import Floats
-from line_tracker_ros.detection.reid_scale import Encode
+from line_tracker_ros.detection.appearance.reid_scale import Encode
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.io.formats.market import DISTRACTOR, GALLERY, QUERY, Crop, read_crops
 

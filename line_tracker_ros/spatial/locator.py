@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from line_tracker_ros.arrays import Floats, Ints
-from line_tracker_ros.tracking.table import Table
+from line_tracker_ros.tracking.array_table import Table
 
 __all__ = ["Located"]
 

@@ -12,9 +12,9 @@ import numpy as np
 from line_tracker_ros.arrays import Floats, Mask
 from line_tracker_ros.spatial.camera import Camera
 from line_tracker_ros.tracking import skeleton
+from line_tracker_ros.tracking.array_table import Table
 from line_tracker_ros.tracking.data import Detections
 from line_tracker_ros.tracking.geometry import corners_of
-from line_tracker_ros.tracking.table import Table
 
 HEAD, SHOULDERS, HIPS, KNEES, ANKLES = range(5)
 """The landmarks. Each is the middle of its joints."""

@@ -8,7 +8,7 @@ import numpy as np
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.settings import SpatialSettings
 from line_tracker_ros.spatial.camera import Camera
-from line_tracker_ros.spatial.depth import DepthAge, depth_ranges
+from line_tracker_ros.spatial.depth.surfaces import DepthAge, depth_ranges
 from line_tracker_ros.spatial.ego_motion import EgoMotion, FrameChange
 from line_tracker_ros.spatial.filtering.motion import FloorFrame, floor_frame
 from line_tracker_ros.spatial.floor import Floor

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from line_tracker_ros.aliases import with_old_fields
 from line_tracker_ros.arrays import Array, Floats, Ints, Mask
 from line_tracker_ros.errors import FrameError
+from line_tracker_ros.tracking.array_table import Table
 from line_tracker_ros.tracking.cues import MAPS, Cue
 from line_tracker_ros.tracking.feature_maps import FeatureMap
 from line_tracker_ros.tracking.geometry import calculated_tops, centers_of, distances
 from line_tracker_ros.tracking.skeleton import head_axes
-from line_tracker_ros.tracking.table import Table
 
 MAX_DETECTIONS = 10_000
 DEFAULT_LABEL = "person"

@@ -12,8 +12,8 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats, Ints
 from line_tracker_ros.settings.fitted import KalmanConstants
+from line_tracker_ros.tracking.array_table import Table
 from line_tracker_ros.tracking.data import Detections
-from line_tracker_ros.tracking.table import Table
 
 _LOG_SCALE_LIMITS = (-2.0, 5.0)
 """Of the logarithm of the factor by which adaptation scales the scene's process noise."""

@@ -6,7 +6,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from line_tracker_ros.arrays import Floats
-from line_tracker_ros.detection.heatmap import render_prior
+from line_tracker_ros.detection.linenet.heatmap import render_prior
 from line_tracker_ros.networks.embeddings import Embeddings
 from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.tracking.geometry import corners_of

@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from line_tracker_ros.arrays import Floats
-from line_tracker_ros.detection.crops import crops_of
+from line_tracker_ros.detection.appearance.crops import crops_of
 from line_tracker_ros.tracking.feature_maps import unit_rows
 from line_tracker_ros.training.data.reid_pairs import ReidPairSampler, Scene
 

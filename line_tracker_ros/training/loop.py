@@ -24,6 +24,9 @@ from line_tracker_ros.networks.resnet import ResNet
 from line_tracker_ros.networks.resnet50 import ResNet50
 from line_tracker_ros.networks.weights import load_weights, save_weights
 from line_tracker_ros.tracking.cues import given
+from line_tracker_ros.training.compute.distributed import DistributedContext
+from line_tracker_ros.training.compute.feature_cache import FeatureCache
+from line_tracker_ros.training.compute.precision import MixedPrecision
 from line_tracker_ros.training.data.labels import read_labels
 from line_tracker_ros.training.data.mosaic import MosaicSampler
 from line_tracker_ros.training.data.outlines import read_outlines
@@ -31,16 +34,13 @@ from line_tracker_ros.training.data.photo import Photo, PhotoMemory
 from line_tracker_ros.training.data.reid_pairs import ReidPairSampler, Scene
 from line_tracker_ros.training.data.targets import make_batch
 from line_tracker_ros.training.data.tiles import Crop
-from line_tracker_ros.training.distributed import DistributedContext
 from line_tracker_ros.training.embedding import evaluate, with_identities
-from line_tracker_ros.training.feature_cache import FeatureCache
 from line_tracker_ros.training.identity import galleries
 from line_tracker_ros.training.losses.common import Step
 from line_tracker_ros.training.losses.heatmap import heatmap_losses
 from line_tracker_ros.training.losses.pyramid import pyramid_losses
 from line_tracker_ros.training.motion import displacement_errors
 from line_tracker_ros.training.optimiser import TRACKER_HEADS, Optimiser
-from line_tracker_ros.training.precision import MixedPrecision
 from line_tracker_ros.training.recipe import Recipe
 from line_tracker_ros.training.run_log import RunLog
 from line_tracker_ros.training.start import first_network, kept_info, with_embeddings

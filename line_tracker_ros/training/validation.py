@@ -9,9 +9,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 from line_tracker_ros.arrays import Array, Floats, Image, Mask
-from line_tracker_ros.detection.joint_decoding import decode_joints
-from line_tracker_ros.detection.linenet import decode, network_inputs, score_features
-from line_tracker_ros.detection.pyramid_decoding import decode_pyramid
+from line_tracker_ros.detection.linenet.joint_decoding import decode_joints
+from line_tracker_ros.detection.linenet.pyramid_decoding import decode_pyramid
+from line_tracker_ros.detection.linenet.single_pass import decode, network_inputs, score_features
 from line_tracker_ros.model_info import ModelInfo
 from line_tracker_ros.tracking.data import Detections
 from line_tracker_ros.tracking.geometry import boxes_between, corners_of, ious, overlaps

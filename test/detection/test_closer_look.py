@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from line_tracker_ros.detection.closer_look import FAST, THOROUGH, CloserLook
 from line_tracker_ros.detection.input_sizes import least_stretched_size
-from line_tracker_ros.detection.view_fusion import discounted, fuse_views
-from line_tracker_ros.detection.windows import (
+from line_tracker_ros.detection.linenet.closer_look import FAST, THOROUGH, CloserLook
+from line_tracker_ros.detection.linenet.view_fusion import discounted, fuse_views
+from line_tracker_ros.detection.linenet.windows import (
     Target,
     back_to_image,
     draw,

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from support import STREET
 
-from line_tracker_ros.detection.crops import CropEncoder, load_encoder
+from line_tracker_ros.detection.appearance.crops import CropEncoder, load_encoder
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking import Detections
 

@@ -4,8 +4,9 @@ import pytest
 from onnx import numpy_helper
 from support import SMALLEST, street
 
-from line_tracker_ros.detection import centernet, create_detector, linenet
-from line_tracker_ros.detection.heatmap import gaussian, render_prior
+from line_tracker_ros.detection import create_detector
+from line_tracker_ros.detection.external import centernet
+from line_tracker_ros.detection.linenet.heatmap import gaussian, render_prior
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.geometry import corners_of, ious
 from line_tracker_ros.training.data.targets import make_targets

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from line_tracker_ros.detection.heatmap import gaussian, peak_sigma, render_prior
+from line_tracker_ros.detection.linenet.heatmap import gaussian, peak_sigma, render_prior
 
 
 @pytest.mark.parametrize("count", [1, 8, 30])

@@ -10,10 +10,10 @@ from skeletons import standing
 from support import street
 
 from line_tracker_ros.detection import create_detector
-from line_tracker_ros.detection.anchors import anchors_of
-from line_tracker_ros.detection.joint_decoding import JOINT_REACH, decode_joints
-from line_tracker_ros.detection.passes import NO_CONTEXT, Context, Pass, keypoints_of
-from line_tracker_ros.detection.windows import Window
+from line_tracker_ros.detection.linenet.anchors import anchors_of
+from line_tracker_ros.detection.linenet.joint_decoding import JOINT_REACH, decode_joints
+from line_tracker_ros.detection.linenet.passes import NO_CONTEXT, Context, Pass, keypoints_of
+from line_tracker_ros.detection.linenet.windows import Window
 from line_tracker_ros.model_info import ModelInfo
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking import skeleton

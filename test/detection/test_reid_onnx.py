@@ -5,8 +5,8 @@ import onnx
 import pytest
 from onnx import TensorProto, helper, numpy_helper
 
-from line_tracker_ros.detection.crops import load_encoder
-from line_tracker_ros.detection.reid_scale import (
+from line_tracker_ros.detection.appearance.crops import load_encoder
+from line_tracker_ros.detection.appearance.reid_scale import (
     SHIPPED_SIMILARITY,
     drawn_figures,
     look_alike_similarity,

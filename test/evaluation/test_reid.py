@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 import pytest
 
-from line_tracker_ros.detection.reid_scale import drawn_figures
+from line_tracker_ros.detection.appearance.reid_scale import drawn_figures
 from line_tracker_ros.evaluation.reid import rank_figures
 from line_tracker_ros.io.formats.market import GALLERY, QUERY, TRAIN, Crop
 

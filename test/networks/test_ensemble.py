@@ -11,7 +11,7 @@ from line_tracker_ros.networks.architecture import Architecture
 from line_tracker_ros.networks.ensemble import with_member
 from line_tracker_ros.networks.factory import build_linenet
 from line_tracker_ros.networks.weights import load_weights, save_weights
-from line_tracker_ros.training.feature_cache import FeatureCache
+from line_tracker_ros.training.compute.feature_cache import FeatureCache
 
 NARROW = Architecture(widths=(8,) * 4, inner_widths=(8,) * 4, neck_widths=(8,) * 3)
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from support import STREET
 
-from line_tracker_ros.spatial.image_motion import ImageMotion
+from line_tracker_ros.spatial.picture_motion.background import ImageMotion
 from line_tracker_ros.tracking import Detections
 from line_tracker_ros.tracking.geometry import warp_points
 

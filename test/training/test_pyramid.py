@@ -7,8 +7,8 @@ import pytest
 import torch
 from support import read_jsonl, write_sequence
 
-from line_tracker_ros.detection.anchors import anchors_of
-from line_tracker_ros.detection.pyramid_decoding import decode_pyramid
+from line_tracker_ros.detection.linenet.anchors import anchors_of
+from line_tracker_ros.detection.linenet.pyramid_decoding import decode_pyramid
 from line_tracker_ros.networks.pyramid_linenet import BINS, expected_distances
 from line_tracker_ros.tracking.geometry import corners_of
 from line_tracker_ros.training import distillation, loop

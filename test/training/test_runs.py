@@ -13,9 +13,9 @@ from support import paint, read_jsonl, walkers, write_sequence
 from line_tracker_ros.detection.models import find_model
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.networks.weights import load_weights, save_weights
+from line_tracker_ros.training.compute.distributed import DistributedContext
 from line_tracker_ros.training.data.labels import read_labels
 from line_tracker_ros.training.data.mosaic import MosaicSampler
-from line_tracker_ros.training.distributed import DistributedContext
 from line_tracker_ros.training.loop import Run
 from line_tracker_ros.training.recipe import PRESETS, Recipe
 

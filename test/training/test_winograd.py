@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from line_tracker_ros.networks.resnet import ConvNorm
-from line_tracker_ros.training.winograd import use_winograd
+from line_tracker_ros.training.compute.winograd import use_winograd
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (4, 8), (7, 10), (13, 6)])

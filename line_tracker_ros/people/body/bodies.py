@@ -14,8 +14,8 @@ from line_tracker_ros.people.table import People
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.spatial.locator import Located
 from line_tracker_ros.spatial.sensors import Scene
+from line_tracker_ros.tracking.array_table import Table
 from line_tracker_ros.tracking.data import PEOPLE, Detections, Tracks
-from line_tracker_ros.tracking.table import Table
 
 _IN_THE_WAY = 2.0
 """Metres from the camera, along the floor, within which an unseen person may block the robot."""

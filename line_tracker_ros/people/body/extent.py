@@ -8,7 +8,7 @@ import numpy as np
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.people.body import shapes
 from line_tracker_ros.people.body.shapes import Fit, Posture
-from line_tracker_ros.spatial.depth import MAX_LENGTH
+from line_tracker_ros.spatial.depth.surfaces import MAX_LENGTH
 from line_tracker_ros.spatial.measurements import Measurements
 
 UNKNOWN_HEADING = math.pi**2 / 3

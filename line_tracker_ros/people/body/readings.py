@@ -7,7 +7,7 @@ import numpy as np
 from line_tracker_ros.arrays import Floats, Mask
 from line_tracker_ros.people.body import shapes
 from line_tracker_ros.people.body.shapes import MISSING, Beliefs, Fit
-from line_tracker_ros.spatial.depth import MAX_LENGTH
+from line_tracker_ros.spatial.depth.surfaces import MAX_LENGTH
 from line_tracker_ros.spatial.filtering.fusion import (
     DEPTH,
     FLOOR,

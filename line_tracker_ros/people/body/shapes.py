@@ -51,7 +51,7 @@ LEGS_HIDDEN, _UPRIGHT = _SHOWN < HEIGHTS, POSTURES <= Posture.SITTING
 _LIES, _STANDS = POSTURES == Posture.LYING, POSTURES == Posture.STANDING
 _NEAR_END = np.where(np.arange(len(_TABLE)) == ALONG, DEPTHS / 2, 0)
 """How much nearer than the centre the widest part of the box is."""
-_RATES = PRIORS**0.5 * np.where(POSTURES == POSTURES[:, None], 3.0, 0.5)
+_RATES = PRIORS**0.5 * np.where(POSTURES[:, None] == POSTURES, 3.0, 0.5)
 """Changes of shape in a second. Those within a posture only need the view to change."""
 np.fill_diagonal(_RATES, 0)
 _ANCHOR_SIGMAS = np.where(LEGS_HIDDEN, 0.06, np.where(BASES > 0, 0.08, 0.03 * DEPTHS))

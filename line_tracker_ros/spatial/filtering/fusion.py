@@ -13,7 +13,7 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats, Ints, Mask
 from line_tracker_ros.spatial.ranges import RangeSource
-from line_tracker_ros.tracking.table import Table
+from line_tracker_ros.tracking.array_table import Table
 
 DEPTH, NETWORK, FLOOR, STANDING, OUTLINE = range(5)
 """The sources, best first. `STANDING` is the height prior. `OUTLINE` is the size of the box and

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.spatial.poses import upright_frame
-from line_tracker_ros.tracking.table import Table
+from line_tracker_ros.tracking.array_table import Table
 
 EYE_3 = np.eye(3)
 POSTURE_VARIANCE = 0.3**2

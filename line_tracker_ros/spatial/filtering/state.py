@@ -7,7 +7,7 @@ import numpy as np
 from line_tracker_ros.arrays import Floats, Ints, Mask
 from line_tracker_ros.spatial.filtering.fusion import Biases
 from line_tracker_ros.spatial.filtering.motion import Motions
-from line_tracker_ros.tracking.table import Table
+from line_tracker_ros.tracking.array_table import Table
 
 
 @dataclass

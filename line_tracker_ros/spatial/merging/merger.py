@@ -10,7 +10,7 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.settings.merge import MergeSettings
-from line_tracker_ros.spatial.merging.sightings import Sighting, fuse, log_odds
+from line_tracker_ros.spatial.merging.sightings import Sighting, fuse_sightings, log_odds
 from line_tracker_ros.spatial.merging.timeline import Timeline
 from line_tracker_ros.tracking.assignment import match_optimally
 
@@ -221,7 +221,7 @@ class Merger:
             number = group[0].person
             person, views = self._people[number], {t.camera: self._view(t, now) for t in group}
             detected = {camera: view for camera, view in views.items() if not view.unseen}
-            estimate = fuse(list((detected or views).values()))
+            estimate = fuse_sightings(list((detected or views).values()))
             unseen = min(view.unseen for view in views.values())
             estimates.append(replace(estimate, id=number, age=now - person.born, unseen=unseen))
             if detected:

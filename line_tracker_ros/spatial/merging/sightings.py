@@ -82,7 +82,7 @@ def log_odds(rows: Sequence[Sighting], columns: Sequence[Sighting], sigma: float
     return np.where(alike, best - costs / 2, -np.inf)
 
 
-def fuse(sightings: Sequence[Sighting]) -> Sighting:
+def fuse_sightings(sightings: Sequence[Sighting]) -> Sighting:
     """Return the most precise of these sightings of one time, with the estimate of them all.
 
     Cameras share errors, such as that of the assumed height, so this is covariance intersection:

@@ -11,12 +11,12 @@ from line_tracker_ros.tracking.cues import Cue, given
 from line_tracker_ros.tracking.data import Detections, Tracks
 from line_tracker_ros.tracking.geometry import centers_of
 from line_tracker_ros.tracking.public_detections import within_reach
-from line_tracker_ros.tracking.track_table import TrackTable
 from line_tracker_ros.tracking.trackers.assisted import ReidAssisted
+from line_tracker_ros.tracking.trackers.counted_tracks import CountedTracks
 
 
 @dataclass
-class _Points(TrackTable):
+class _Points(CountedTracks):
     boxes: Floats
 
 
@@ -80,7 +80,7 @@ class CenterTrack(ReidAssisted[_Points]):
         return matches
 
     def _born(self, detections: Detections, rows: Ints) -> _Points:
-        table = TrackTable.start(self._new_ids(len(rows)), detections, rows)
+        table = CountedTracks.start(self._new_ids(len(rows)), detections, rows)
         return _Points(**vars(table), boxes=detections.boxes[rows])
 
     def _key_boxes(self) -> Floats:

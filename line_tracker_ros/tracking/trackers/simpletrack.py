@@ -12,8 +12,8 @@ from line_tracker_ros.tracking.data import Detections, Tracks
 from line_tracker_ros.tracking.feature_maps import FeatureMap, blend, cosine_distances, unit_rows
 from line_tracker_ros.tracking.geometry import centers_of, gious, ious
 from line_tracker_ros.tracking.kalman_filter import KeyLineKalmanFilter, Lines
-from line_tracker_ros.tracking.track_table import TrackTable
 from line_tracker_ros.tracking.trackers.assisted import ReidAssisted
+from line_tracker_ros.tracking.trackers.counted_tracks import CountedTracks
 from line_tracker_ros.tracking.trackers.mnt.rtu import (
     CORRECT_REWARD,
     Memories,
@@ -29,7 +29,7 @@ _AROUND = np.stack(np.meshgrid([-1, 0, 1], [-1, 0, 1]), -1).reshape(9, 2)
 
 
 @dataclass
-class _Tracklets(TrackTable):
+class _Tracklets(CountedTracks):
     """An ID is 0 until the track's second detection, as in BYTE."""
 
     lines: Lines
@@ -122,7 +122,7 @@ class SimpleTrack(ReidAssisted[_Tracklets]):
     def _born(self, detections: Detections, rows: Ints, embeddings: Floats) -> _Tracklets:
         ids = self._new_ids(len(rows)) if self._first_frame else np.zeros(len(rows), np.int64)
         return _Tracklets(
-            **vars(TrackTable.start(ids, detections, rows)),
+            **vars(CountedTracks.start(ids, detections, rows)),
             lines=self._filter.start_on(detections.take(rows)),
             embeddings=embeddings[rows],
             memories=self._rtu.start(embeddings[rows]),

@@ -5,7 +5,7 @@ import numpy as np
 from numpy.random import Generator
 
 from line_tracker_ros.arrays import Array, Floats
-from line_tracker_ros.detection.heatmap import gaussian, peak_sigma, render_prior
+from line_tracker_ros.detection.linenet.heatmap import gaussian, peak_sigma, render_prior
 from line_tracker_ros.training.data.frame_pairs import draw_motion, earlier_frame
 from line_tracker_ros.training.data.tiles import Crop
 

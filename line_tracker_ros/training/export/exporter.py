@@ -19,7 +19,7 @@ from torch import nn
 from line_tracker_ros.arrays import Array
 from line_tracker_ros.detection.backends import Runner
 from line_tracker_ros.detection.backends.torch import session_of
-from line_tracker_ros.detection.linenet import network_inputs
+from line_tracker_ros.detection.linenet.single_pass import network_inputs
 from line_tracker_ros.detection.models import find_model
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.evaluation.self_check import TOLERANCES, relative_error

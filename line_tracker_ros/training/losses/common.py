@@ -8,7 +8,7 @@ from torch.nn import functional as F
 
 from line_tracker_ros.model_info import PREVIOUS
 from line_tracker_ros.networks.linenet import LineNet
-from line_tracker_ros.training.feature_cache import LEVELS
+from line_tracker_ros.training.compute.feature_cache import LEVELS
 
 
 @dataclass(frozen=True)

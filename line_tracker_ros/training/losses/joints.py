@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from line_tracker_ros.detection.anchors import STRIDES
-from line_tracker_ros.detection.joint_decoding import (
+from line_tracker_ros.detection.linenet.anchors import STRIDES
+from line_tracker_ros.detection.linenet.joint_decoding import (
     JOINT_REACH,
     MIN_HEAT,
     MIN_SEARCH,

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from line_tracker_ros.detection.anchors import STRIDES, anchors_of
+from line_tracker_ros.detection.linenet.anchors import STRIDES, anchors_of
 from line_tracker_ros.networks.pyramid_linenet import (
     BINS,
     FIRST_BIN,

@@ -9,9 +9,9 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from line_tracker_ros.arrays import Array, Floats, Image
-from line_tracker_ros.detection.anchors import score_map
 from line_tracker_ros.detection.backends import Runner
-from line_tracker_ros.detection.linenet import network_inputs
+from line_tracker_ros.detection.linenet.anchors import score_map
+from line_tracker_ros.detection.linenet.single_pass import network_inputs
 from line_tracker_ros.detection.models import find_model, model_for_part
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.settings import DetectorSettings

@@ -12,7 +12,7 @@ from torch import Tensor
 from tqdm import trange
 
 from line_tracker_ros.arrays import Floats, Image
-from line_tracker_ros.detection.crops import encoder_of
+from line_tracker_ros.detection.appearance.crops import encoder_of
 from line_tracker_ros.evaluation.reid import evaluate_reid
 from line_tracker_ros.io.files import write_atomically
 from line_tracker_ros.io.formats.market import GALLERY, QUERY, has_market_layout, read_crops

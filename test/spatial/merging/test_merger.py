@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from line_tracker_ros.spatial.merging.merger import Merger
-from line_tracker_ros.spatial.merging.sightings import Sighting, fuse
+from line_tracker_ros.spatial.merging.sightings import Sighting, fuse_sightings
 
 
 def seen(number, stamp, x, y=0.0, vy=0.0, sigmas=(0.3, 0.1), born=0.0):
@@ -123,13 +123,13 @@ def test_the_last_camera_is_followed_whatever_its_clock():
 
 def test_two_equal_views_are_no_more_certain_than_one():
     one = seen(1, 0, 3)
-    assert fuse([one, one]).covariances == pytest.approx(one.covariances, abs=1e-5)
-    apart = fuse([one, seen(1, 0, 4)])
+    assert fuse_sightings([one, one]).covariances == pytest.approx(one.covariances, abs=1e-5)
+    apart = fuse_sightings([one, seen(1, 0, 4)])
     assert apart.covariances[0, 0, 0] == pytest.approx(0.5**2, abs=1e-3)
 
 
 def test_views_at_right_angles_cancel_each_others_range_errors():
-    fused = fuse([seen(1, 0, 3.3, 0), seen(1, 0, 3, 0.3, sigmas=(0.1, 0.3))])
+    fused = fuse_sightings([seen(1, 0, 3.3, 0), seen(1, 0, 3, 0.3, sigmas=(0.1, 0.3))])
     assert fused.means[0, :2] == pytest.approx([3.03, 0.03], abs=1e-3)
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from support import STREET
 
-from line_tracker_ros.detection.crops import crops_of, load_encoder, smooth_crops
-from line_tracker_ros.detection.reid_scale import drawn_figures
+from line_tracker_ros.detection.appearance.crops import crops_of, load_encoder, smooth_crops
+from line_tracker_ros.detection.appearance.reid_scale import drawn_figures
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.learned_part import SHIPPED

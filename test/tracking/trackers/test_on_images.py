@@ -12,7 +12,8 @@ from scipy.spatial.transform import Rotation
 from support import SMALLEST, read_jsonl, street, write_sequence, write_video
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from line_tracker_ros.detection import centernet, create_detector
+from line_tracker_ros.detection import create_detector
+from line_tracker_ros.detection.external import centernet
 from line_tracker_ros.detection.models import SHIPPED, find_model
 from line_tracker_ros.frames import Frame
 from line_tracker_ros.model_info import KEY

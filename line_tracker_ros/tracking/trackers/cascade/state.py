@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from line_tracker_ros.arrays import Array, Floats, Ints, Mask
+from line_tracker_ros.tracking.array_table import Table
 from line_tracker_ros.tracking.data import Detections
-from line_tracker_ros.tracking.table import Table
 
 
 @dataclass

@@ -16,8 +16,8 @@ from line_tracker_ros.tracking.data import Detections, Tracks
 from line_tracker_ros.tracking.feature_maps import FeatureMap
 from line_tracker_ros.tracking.geometry import boxes_around, centers_of, ious
 from line_tracker_ros.tracking.learned_part import SHIPPED
-from line_tracker_ros.tracking.track_table import TrackTable
 from line_tracker_ros.tracking.trackers.assisted import ReidAssisted
+from line_tracker_ros.tracking.trackers.counted_tracks import CountedTracks
 from line_tracker_ros.tracking.trackers.ianet import grnet, verifier
 from line_tracker_ros.tracking.trackers.ianet.grnet import Grnet
 from line_tracker_ros.tracking.trackers.ianet.verifier import Verifier
@@ -47,7 +47,7 @@ def verified(network: Verifier, rows: Ints, columns: Ints, terms: Floats) -> Int
 
 
 @dataclass
-class _Tracklets(TrackTable):
+class _Tracklets(CountedTracks):
     boxes: Floats
     appearances: Floats
     """(n, _REMEMBERED, features), newest first."""
@@ -177,7 +177,7 @@ class IaNet(ReidAssisted[_Tracklets]):
 
     def _born(self, detections: Detections, rows: Ints, appearances: Floats) -> _Tracklets:
         return _Tracklets(
-            **vars(TrackTable.start(self._new_ids(len(rows)), detections, rows)),
+            **vars(CountedTracks.start(self._new_ids(len(rows)), detections, rows)),
             boxes=detections.boxes[rows],
             appearances=appearances[rows, None].repeat(_REMEMBERED, axis=1),
             inactive=np.zeros(len(rows), int),

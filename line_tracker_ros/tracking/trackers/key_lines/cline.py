@@ -8,12 +8,12 @@ import numpy as np
 from line_tracker_ros.arrays import Array, Floats, Ints, Mask
 from line_tracker_ros.settings.trackers.shared import SURE
 from line_tracker_ros.tracking import key_lines
+from line_tracker_ros.tracking.array_table import Table
 from line_tracker_ros.tracking.assignment import match_greedily, nearby
 from line_tracker_ros.tracking.base import Step, Tracker
 from line_tracker_ros.tracking.cues import given
 from line_tracker_ros.tracking.data import Detections, Tracks
 from line_tracker_ros.tracking.geometry import boxes_around
-from line_tracker_ros.tracking.table import Table
 from line_tracker_ros.tracking.trackers.assisted import ReidAssisted
 
 _REID_WEIGHT = 2.7

@@ -6,9 +6,9 @@ from typing import ClassVar
 import numpy as np
 
 from line_tracker_ros.arrays import Floats
+from line_tracker_ros.tracking.array_table import Table
 from line_tracker_ros.tracking.geometry import calculated_tops, centers_of, distances
 from line_tracker_ros.tracking.learned_part import LearnedPart, Values, recurrent_layers
-from line_tracker_ros.tracking.table import Table
 
 HIDDEN = 48
 CORRECT_REWARD = 10.0

@@ -16,8 +16,8 @@ from line_tracker_ros.tracking.data import Detections, Tracks
 from line_tracker_ros.tracking.feature_maps import cosine_distances
 from line_tracker_ros.tracking.geometry import centers_of
 from line_tracker_ros.tracking.kalman_filter import KeyLineKalmanFilter, Lines
-from line_tracker_ros.tracking.track_table import TrackTable
 from line_tracker_ros.tracking.trackers.assisted import ReidAssisted
+from line_tracker_ros.tracking.trackers.counted_tracks import CountedTracks
 from line_tracker_ros.tracking.trackers.mnt.hypotheses import best_branches
 from line_tracker_ros.tracking.trackers.mnt.rtu import (
     CORRECT_REWARD,
@@ -42,7 +42,7 @@ _MAX_WEIGHT = 150.0
 
 
 @dataclass
-class _Leaves(TrackTable):
+class _Leaves(CountedTracks):
     """An ID is the tree's, and 0 until it is first published."""
 
     trees: Ints
@@ -149,7 +149,7 @@ class Mnt(ReidAssisted[_Leaves]):
         paths = np.full((len(rows), self.settings.mnt.scan_depth + 1), -1)
         paths[:, -1] = rows + self._serial
         return _Leaves(
-            **vars(TrackTable.start(np.zeros(len(rows), np.int64), found, rows)),
+            **vars(CountedTracks.start(np.zeros(len(rows), np.int64), found, rows)),
             trees=rows + self._serial,
             paths=paths,
             depths=np.zeros(len(rows), int),

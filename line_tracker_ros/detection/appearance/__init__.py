@@ -1,0 +1,1 @@
+"""The crops of people, and the networks that describe them."""

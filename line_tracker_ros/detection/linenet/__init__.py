@@ -1,0 +1,1 @@
+"""LineNet's passes over a frame, and the decoding of its heads."""

@@ -1,0 +1,1 @@
+"""Depth images: whether they can be believed, and what they show of each body."""

@@ -1,0 +1,1 @@
+"""How the picture moves from frame to frame."""

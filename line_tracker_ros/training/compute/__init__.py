@@ -1,0 +1,1 @@
+"""What makes training faster: number formats, kernels, caches and several GPUs."""
