@@ -1,6 +1,6 @@
 """A program written against commit 5167a35 keeps working.
 
-The tests in this folder use only that commit's names, and pass on it too.
+The tests in this file use only that commit's names, and pass on it too.
 """
 
 import argparse
