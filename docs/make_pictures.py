@@ -38,7 +38,7 @@ def avoid() -> None:
         tops = np.vstack([body.pixels(body.head[None], pose) for body in people])
         found = Detections(boxes, np.full(3, 0.9), tops=tops)
         result = pipeline.run(Frame(None, n / 10, 0, found, bodies.SIZE, bodies.CAMERA, pose=pose))
-        x, y, z = cloud.update(result, SETTINGS.cloud).T
+        x, y, z = cloud.update(result, SETTINGS).T
     figure, (front, above) = plt.subplots(2, figsize=(6.4, 4.8), sharex=True, layout="tight")
     front.scatter(y, z, s=3)
     front.axhspan(0.05, 0.5, color="orange", alpha=0.2, label="read by the collision monitor")

@@ -72,11 +72,12 @@ def parameters(specs: Mapping[str, Spec]) -> str:
 
 def groups() -> Iterator[str]:
     """Yield a heading, an introduction and a table for each group of settings."""
-    for group in dict.fromkeys(name.rpartition(".")[0] for name in SPECS):
+    specs = {name: spec for name, spec in SPECS.items() if not spec.retired}
+    for group in dict.fromkeys(name.rpartition(".")[0] for name in specs):
         yield f"### {group or 'General'}"
         if group:
             yield inspect.getdoc(attrgetter(group)(Settings())) or ""
-        yield parameters({n: spec for n, spec in SPECS.items() if n.rpartition(".")[0] == group})
+        yield parameters({n: spec for n, spec in specs.items() if n.rpartition(".")[0] == group})
 
 
 def arguments(declared: Arguments) -> str:

@@ -58,7 +58,8 @@ class Measurer:
             found = self._with_cues(frame.image, frame, found, tracker)
         described = time.perf_counter()
         camera = frame.camera or Camera.nominal(frame.size or NOMINAL_SIZE)
-        inputs = camera, tracker.settings.spatial, floor, frame.camera and frame.pose, frame.depth
+        pose = frame.pose if frame.camera else None
+        inputs = camera, tracker.settings.spatial, floor, pose, frame.depth
         seconds = tracker.seconds_until(frame.stamp)
         scene = self._sensors.measure(found, seconds, *inputs, pose_jumped=motion.pose_jumped)
         if frame.camera and (places := scene.places()) is not None:

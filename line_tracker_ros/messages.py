@@ -93,69 +93,20 @@ def pose_covariances(located: Located) -> Floats:
     return _covariances(located.position_covariances, headings + _UPRIGHT_VARIANCE * np.eye(3))
 
 
-def _unlocated(count: int) -> Located:
-    unknown, zeros = np.tile(UNKNOWN_VARIANCE * np.eye(3), (count, 1, 1)), np.zeros((count, 3))
-    level, headings = np.tile([0.0, 0, 0, 1], (count, 1)), np.full(count, UNKNOWN_VARIANCE)
-    sources = np.zeros(count, int)
-    return Located(sources, zeros, zeros, unknown, unknown, level, headings, zeros, (0, -1, 0))
-
-
 def poses_in_image_frame(result: Result) -> tuple[Floats, Floats, Floats]:
     """Return (n, 3) positions, (n, 4) orientations and (n, 36) covariances in the image's frame.
 
     Without a calibration, the covariances say that nothing is known.
     """
-    located = result.located or _unlocated(len(result.tracks))
+    located = result.located or Located.unknown(len(result.tracks))
     if result.located and result.frame.pose is not None:
         located = reframed(located, np.linalg.inv(result.frame.pose).astype(float))
     return located.positions, located.orientations, pose_covariances(located)
 
 
-def track_array(make: Make, result: Result) -> Any:
-    """Return a TrackArray."""
-    tracks, located = result.tracks, result.located or _unlocated(len(result.tracks))
-    poses = pose_covariances(located)
-    twists = _covariances(located.velocity_covariances, UNKNOWN_VARIANCE * np.eye(3))
-    columns = zip(
-        key_line_fields(tracks),
-        tracks.boxes.tolist(),
-        np.hstack([located.positions, located.velocities, located.sizes]).tolist(),
-        located.orientations.tolist(),
-        np.rint(np.column_stack([tracks.ages, tracks.unseen]) * 1e9).astype(np.int64).tolist(),
-        strict=True,
-    )
-    messages = []
-    for i, (line, box, vectors, orientation, (age, unseen)) in enumerate(columns):
-        # Filled in place: rclpy builds every nested default even for a field that is given.
-        track = make("line_tracker_ros/Track", id=int(tracks.ids[i]), label=str(tracks.labels[i]))
-        track.state, track.score = _COASTING if unseen else _TRACKED, float(tracks.scores[i])
-        for name, value in line.items():
-            setattr(track.key_line, name, value)
-        track.box_x, track.box_y, track.box_width, track.box_height = box
-        track.age.sec, track.age.nanosec = divmod(age, 10**9)
-        track.time_since_seen.sec, track.time_since_seen.nanosec = divmod(unseen, 10**9)
-        track.range_source = int(located.sources[i])
-        pose, turn = track.pose.pose, track.pose.pose.orientation
-        for k, vector in enumerate((pose.position, track.twist.twist.linear, track.size)):
-            vector.x, vector.y, vector.z = vectors[3 * k : 3 * k + 3]
-        turn.x, turn.y, turn.z, turn.w = orientation
-        track.pose.covariance[:], track.twist.covariance[:] = poses[i], twists[i]
-        messages.append(track)
-    width, height = result.frame.size or (0, 0)
-    array = make(
-        "line_tracker_ros/TrackArray",
-        header=header_message(make, result.frame),
-        pose_frame_id=result.pose_frame_id,
-        image_width=width,
-        image_height=height,
-    )
-    array.tracks.extend(messages)
-    return array
-
-
 def serialised_tracks(result: Result) -> bytes:
-    """Return the bytes of `track_array`'s message, which is quicker than through rclpy."""
-    tracks, located = result.tracks, result.located or _unlocated(len(result.tracks))
+    """Return the bytes of a TrackArray. Writing them directly is quicker than through rclpy."""
+    tracks, located = result.tracks, result.located or Located.unknown(len(result.tracks))
     header = cdr.header(result.frame.nanoseconds, result.frame.frame_id)
     writer, frame_id, size = cdr.Writer(), cdr.string(result.pose_frame_id), result.frame.size
     writer.add(

@@ -18,6 +18,7 @@ from line_tracker_ros.arrays import Floats
 from line_tracker_ros.cli.options import add_settings, files_read, report, settings_of
 from line_tracker_ros.detection.appearance.crops import load_encoder
 from line_tracker_ros.errors import UserError
+from line_tracker_ros.evaluation.following import evaluate_following
 from line_tracker_ros.evaluation.recording import affects_detections, result_rows, run_together
 from line_tracker_ros.evaluation.reid import evaluate_reid
 from line_tracker_ros.evaluation.scoring import (
@@ -56,6 +57,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add("--out", type=Path, metavar="FOLDER", help="keep the tracker's result files")
     add("--json", type=Path, metavar="FILE", help="also write the figures here")
+    add("--follow", action="store_true", help="choose each labelled person: score the following")
     add("--kitti", action="store_true", help="SUITE holds KITTI's 3D labels: score the metres")
     add("--reid", action="store_true", help="SUITE is in Market-1501's layout: score reid.file")
     add_settings(parser)
@@ -76,11 +78,17 @@ def run(arguments: Namespace) -> None:
             evaluate_reid(arguments.suite, load_encoder(settings, rescale=False)), arguments.json
         )
         return
+    if arguments.follow and (arguments.results or arguments.compare or arguments.out):
+        raise UserError("--follow runs the tracker alone: leave out RESULTS, --compare and --out")
     sequences = find_sequences(arguments.suite)
     names = [sequence.resolve().name for sequence in sequences]
     truths = [Truth(sequence) for sequence in sequences if has_labels(sequence)]
     given = [_result_file(arguments.results, n, len(names)) for n in names if arguments.results]
     check_outputs(json_files, files_read(arguments, settings, [*given, *(t.path for t in truths)]))
+    if arguments.follow:
+        figures = evaluate_following(sequences, settings, given_detections=arguments.detections)
+        report(figures, arguments.json)
+        return
     if given and arguments.compare:
         raise UserError("--compare runs trackers, so it cannot go with RESULTS")
     variants = {changes: _variant(settings, changes) for changes in arguments.compare}

@@ -69,7 +69,9 @@ def has_images(sequence: Path) -> bool:
     return any(find_child(sequence, name) for name in ("img1", "video.mp4"))
 
 
-def _open(sequence: Path, settings: Settings, given_detections: bool) -> tuple[Source, bool]:
+def open_sequence(
+    sequence: Path, settings: Settings, given_detections: bool
+) -> tuple[Source, bool]:
     """Return the frames, and whether they need a model."""
     given = given_detections or not has_images(sequence)
     file = find_child(sequence, "det", "det.txt") if given else None
@@ -92,7 +94,7 @@ def record(
     sequence: Path, settings: Settings, *, given_detections: bool = False
 ) -> list[RecordedFrame]:
     """Run the pipeline on a sequence. Its `det/det.txt` serves on request, or with no images."""
-    source, load_model = _open(sequence, settings, given_detections)
+    source, load_model = open_sequence(sequence, settings, given_detections)
     pipeline = Pipeline(settings, load_model=load_model)
     if not has_images(sequence) and settings.image.rotation in ("auto", "0"):
         return [
@@ -111,7 +113,7 @@ def run_together(
     given_detections: bool = False,
 ) -> list[list[tuple[int, Tracks]]]:
     """Return frames as `replay` does: the pipeline's, then each variant's on its detections."""
-    source, load_model = _open(sequence, settings, given_detections)
+    source, load_model = open_sequence(sequence, settings, given_detections)
     others = [create_tracker(settings=variant) for variant in variants]
     cues = frozenset(cue for tracker in others for cue in tracker.needs | tracker.wants)
     pipeline = Pipeline(settings, load_model=load_model, cues=cues)

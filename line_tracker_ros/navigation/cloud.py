@@ -9,7 +9,7 @@ import numpy as np
 from line_tracker_ros.arrays import Array, Floats
 from line_tracker_ros.frames import Result
 from line_tracker_ros.navigation.sight import blind_cause, camera_pose, forward_axes
-from line_tracker_ros.settings import CloudSettings
+from line_tracker_ros.settings import CloudSettings, Settings
 from line_tracker_ros.spatial.locator import Located
 
 _FOOTPRINT_STEP, _BODY_STEP = 0.1, 0.21
@@ -110,7 +110,9 @@ def _measure(result: Result, located: Located, axes: Floats) -> dict[int, _Body]
 
 
 class PeopleCloud:
-    """Builds each frame's cloud, and keeps people in it for a moment after they are last seen.
+    """Builds each frame's cloud from the published tracks, which hold people for `cloud.memory`.
+
+    Only where `cascade.coasting=none` publishes no such tracks does it remember people itself.
 
     A person is two boxes of points. One is the body, from the floor to its top. The other is low
     and dense, and covers the body's footprint, the doubt about its range, and the path ahead.
@@ -122,7 +124,7 @@ class PeopleCloud:
         self._camera: Floats = np.eye(4)[:3]
         """The camera's pose along the level axes, in the last frame."""
 
-    def update(self, result: Result, settings: CloudSettings) -> Array | None:
+    def update(self, result: Result, settings: Settings) -> Array | None:
         """Return (n, 3) float32 points in the poses' frame, or None if the tracker is blind."""
         if result.located is None or blind_cause(result):
             return None
@@ -131,14 +133,15 @@ class PeopleCloud:
         if result.pose_frame_id != self._frame_id:
             self._change_frame(camera)
         self._frame_id, self._camera = result.pose_frame_id, camera
+        coasts = settings.tracker != "cascade" or settings.cascade.coasting != "none"
+        memory, cloud = 0 if coasts else settings.cloud.memory, settings.cloud
         # Someone who was tracked only briefly may be a false detection, and goes as quickly.
         self._bodies = {
             track_id: body
             for track_id, body in self._bodies.items()
-            if body.stamp <= now
-            and now - body.stamp + body.unseen < min(settings.memory, body.tracked)
+            if body.stamp <= now and now - body.stamp + body.unseen < min(memory, body.tracked)
         } | _measure(result, result.located, axes)
-        boxes = [box for body in self._bodies.values() for box in _boxes(body, now, settings)]
+        boxes = [box for body in self._bodies.values() for box in _boxes(body, now, cloud)]
         if not boxes:
             return np.zeros((0, 3), np.float32)
         matrices = (np.reshape([box for _, box in boxes], (-1, 4, 3)) @ axes).astype(np.float32)

@@ -14,6 +14,8 @@ from line_tracker_ros.tracking.geometry import ious, overlaps
 
 STEADY_STEP = 0.3
 """Seconds. Within a longer time step, one person could take another's place unseen."""
+_BYSTANDER_SCORE = 0.3
+"""The normalised score from which a detection may be a bystander, though it starts no track."""
 _GAP_FORGETTING = 4.0
 """After a gap a track may be on another body, so its appearance fades this many times as fast."""
 
@@ -38,7 +40,7 @@ def start_tracklets(new: list[tuple[int, Tracklet]], association: Association) -
 def observe(
     detected: dict[Person, int], association: Association, now: float, *, first: bool
 ) -> None:
-    """Update each person's tracklet by their row of the tracks. The `first` frame counts in full."""
+    """Update each tracklet by its row of the tracks. The `first` frame counts in full."""
     settings, found, seconds = (
         association.settings,
         association.detections,
@@ -69,7 +71,7 @@ def observe(
 
 def _crowded(association: Association) -> set[int]:
     """Return the rows of the detections that overlap another, or the image's side."""
-    rows = np.flatnonzero(association.scores >= association.settings.fitted.identity.crowd_score)
+    rows = np.flatnonzero(association.scores >= _BYSTANDER_SCORE)
     boxes = association.detections.boxes[rows]
     own, others = nearby_boxes(boxes, boxes)
     shared = overlaps(boxes[own], boxes[others]) * (own != others)

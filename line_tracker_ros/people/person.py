@@ -37,6 +37,7 @@ class Tracklet:
     aside: tuple[BodyStates, float, object] | None = None
     """While it is not published: its state in metres, with the time and the frame of that."""
     fallen: bool = False
+    """Whether the body fell, and has not been upright since."""
     held_until: float = -math.inf
     """Until when it is published without a track, because it may be in the robot's way."""
 

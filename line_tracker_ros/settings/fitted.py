@@ -55,7 +55,7 @@ class MatchConstants:
         1.0, "The weight of the turn of the key line, where both tops were detected.", _WEIGHT
     )
     key_time: float = _constant(
-        1.0, "An unseen track stays in the pool of key tracks for this long.", (0, 60), "s"
+        2.0, "An unseen track stays in the pool of key tracks for this long.", (0, 60), "s"
     )
     camera_gate: float = _constant(
         1.35,
@@ -194,19 +194,19 @@ class IdentityConstants:
     )
     cohort_weight: float = _constant(0.3, "For how many people that counts.", _WEIGHT)
     max_evidence: float = _constant(8.0, "The most that appearance counts for a pair.", *_ODDS)
-    max_match_evidence: float = _constant(4.0, "The same in a tracker's costs, both ways.", *_ODDS)
+    max_match_evidence: float = _constant(6.0, "The same in a tracker's costs, both ways.", *_ODDS)
     match_slack: float = _constant(
-        1.3, "One frame's feature is this many times as far from a person as a view is.", (1, 5)
+        1.0, "One frame's feature is this many times as far from a person as a view is.", (1, 5)
     )
     full_visibility: float = _constant(
         0.7, "The visibility from which appearance counts in full.", (0.01, 1)
     )
     clear_visibility: float = _constant(0.5, "The visibility from which a view is stored.", _SCORE)
-    feature_time: float = _constant(0.25, "The time constant of a track's appearance.", *_TIME)
+    feature_time: float = _constant(0.17, "The time constant of a track's appearance.", *_TIME)
     learning_delay: float = _constant(
-        0.75, "How long a view waits before it is stored.", (0, 10), "s"
+        0.5, "How long a view waits before it is stored.", (0, 10), "s"
     )
-    memory_time: float = _constant(3.0, "The time constant of a person's mean feature.", *_TIME)
+    memory_time: float = _constant(4.5, "The time constant of a person's mean feature.", *_TIME)
     shift: float = _constant(
         0.04,
         "The standard deviation of a person's place from frame to frame.",
@@ -214,22 +214,22 @@ class IdentityConstants:
         "lengths",
     )
     speed: float = _constant(
-        0.22, "How fast that grows while they are unseen.", (0, 5), "lengths/s"
+        0.1, "How fast that grows while they are unseen.", (0, 5), "lengths/s"
     )
     growth: float = _constant(0.04, "The same for the logarithm of their length.", (0.005, 1))
     growth_rate: float = _constant(0.07, "How fast that grows.", (0, 5), "per s")
-    velocity_time: float = _constant(3.0, "For how long an unseen person keeps their way.", *_TIME)
+    velocity_time: float = _constant(2.0, "For how long an unseen person keeps their way.", *_TIME)
     place_evidence: float = _constant(
         9.0, "For a person who is exactly where they were a moment ago.", *_ODDS
     )
-    owner_evidence: float = _constant(1.2, "For the tracker's own choice.", *_ODDS)
+    owner_evidence: float = _constant(0.55, "For the tracker's own choice.", *_ODDS)
     miss_rate: float = _constant(
-        0.5, "Against someone who is unseen with nobody in front of them.", *_RATE
+        0.75, "Against someone who is unseen with nobody in front of them.", *_RATE
     )
     side_cost: float = _constant(
         7.0, "Against someone who went missing at the image's side, or in another view.", *_ODDS
     )
-    birth_cost: float = _constant(1.0, "Against a hidden person being a new track.", *_ODDS)
+    birth_cost: float = _constant(0.7, "Against a hidden person being a new track.", *_ODDS)
     return_cost: float = _constant(
         2.5, "Against a newcomer being someone who was seen elsewhere.", *_ODDS
     )
@@ -237,13 +237,11 @@ class IdentityConstants:
         1.5, "For that, while the person is hidden and has not left.", *_ODDS
     )
     stay_evidence: float = _constant(3.0, "For the same place in a fixed frame.", *_ODDS)
-    crowd_score: float = _constant(0.3, "", _SCORE)
-    crowd_evidence: float = _constant(3.0, "", *_ODDS)
     certain_margin: float = _constant(
-        3.0, "The margin from which a contested detection is learned as a person's own.", *_ODDS
+        1.3, "The margin from which a contested detection is learned as a person's own.", *_ODDS
     )
     return_margin: float = _constant(0.5, "The margin that gives a newcomer an old ID.", *_ODDS)
-    switch_margin: float = _constant(2.0, "The margin that passes a track to another ID.", *_ODDS)
+    switch_margin: float = _constant(1.3, "The margin that passes a track to another ID.", *_ODDS)
     search_time: float = _constant(
         3.0, "How long a newcomer is compared with missing people who are not pinned.", *_TIME
     )

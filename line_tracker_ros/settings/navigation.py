@@ -18,8 +18,8 @@ class CloudSettings:
     )
     memory: float = setting(
         1.0,
-        "How long someone who is no longer detected stays in the cloud. Raise it if the robot"
-        " gets so near to people that they leave the view; it then waits longer after they go.",
+        "How long someone who is no longer detected stays in the cloud, and in the tracks as"
+        " COASTING, given a calibration. Raising it makes the robot wait longer after they go.",
         (0, 60),
         "s",
     )

@@ -191,8 +191,8 @@ class Camera:
         angles = np.linspace(0, np.pi, 721)
         k = np.zeros(4) if self.distortion is None else self.distortion
         bent = np.maximum.accumulate(angles * np.polyval([*k[::-1], 1], angles * angles))
-        angles = np.interp(radii, bent, angles)
-        return np.column_stack([flat * (np.sin(angles) / radii)[:, None], np.cos(angles)])
+        off_axis = np.interp(radii, bent, angles)
+        return np.column_stack([flat * (np.sin(off_axis) / radii)[:, None], np.cos(off_axis)])
 
     def rotation_warp(self, rotation: Floats) -> Floats:
         """Return the homography of a (3, 3) rotation from the old optical frame to the new."""

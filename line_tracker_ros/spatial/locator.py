@@ -46,6 +46,14 @@ class Located(Table):
     head_offsets: Floats | None = None
     """(n, 3): from the centre to the top of the head, along the box's own axes, in metres."""
 
+    @staticmethod
+    def unknown(count: int) -> "Located":
+        """Return rows whose covariances say that nothing is known, in the optical frame."""
+        wide, zeros = np.tile(UNKNOWN_VARIANCE * np.eye(3), (count, 1, 1)), np.zeros((count, 3))
+        level, headings = np.tile([0.0, 0, 0, 1], (count, 1)), np.full(count, UNKNOWN_VARIANCE)
+        sources = np.zeros(count, int)
+        return Located(sources, zeros, zeros, wide, wide, level, headings, zeros, (0, -1, 0))
+
     @property
     def floor_points(self) -> Floats:
         """(n, 3): the floor below each centre, or the box's underside if the floor is unknown."""

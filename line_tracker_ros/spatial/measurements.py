@@ -83,10 +83,10 @@ def measure(found: Detections, camera: Camera, up: Floats) -> Measurements:
     pixels[:, 7:] = pixels[:, :1]
     has_top, jointed = np.zeros((2, count), bool)
     if found.tops is not None:
-        has_top = np.isfinite(found.tops).all(axis=1)
+        has_top = np.isfinite(found.tops.sum(axis=1))
         np.copyto(pixels[:, 7], found.tops, where=has_top[:, None])
     if (joints := found.keypoints) is not None:
-        jointed = np.isfinite(joints).all(axis=(1, 2))
+        jointed = np.isfinite(joints.sum(axis=(1, 2)))
         weights = _PARTS * (joints[jointed, None, :, 2] + 1e-3)
         pixels[jointed, 8:] = weights @ joints[jointed, :, :2] / weights.sum(axis=2, keepdims=True)
         seen[jointed] = np.minimum(weights.max(axis=2), 1)

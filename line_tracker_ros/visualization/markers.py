@@ -35,7 +35,7 @@ _TRAIL_POINTS = 16
 _LEVEL = (0.0, 0.0, 0.0, 1.0)
 _ORIGIN = (0.0, 0.0, 0.0, *_LEVEL)
 _CHOSEN, _LOST = (0.1, 1.0, 0.2), (1.0, 0.1, 0.1)
-_NOWHERE = Located(np.zeros(0, int), *[np.zeros(0)] * 7, (0.0, -1.0, 0.0))
+_NOWHERE = Located.unknown(0)
 _NOBODY = TargetState()
 _Marker: TypeAlias = tuple[str, int, int, Sequence[float], Sequence[float], str]
 """The namespace, ID and type; 14 numbers of pose, scale and colour; the points, flat; the text."""

@@ -6,6 +6,7 @@ from support import SMALLEST, street
 
 from line_tracker_ros.detection import create_detector
 from line_tracker_ros.detection.external import centernet
+from line_tracker_ros.detection.linenet import single_pass
 from line_tracker_ros.detection.linenet.heatmap import gaussian, render_prior
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.geometry import corners_of, ious
@@ -44,7 +45,7 @@ def test_decoding_the_training_targets_gives_the_boxes_back(seed):
         "center_displacement": maps["displacement"][:2],
         "top_displacement": maps["displacement"][2:],
     }
-    found = linenet.decode(heads, (1, 0, 0, 0), 0.5, 0.9).scaled(np.full(2, 8.0))
+    found = single_pass.decode(heads, (1, 0, 0, 0), 0.5, 0.9).scaled(np.full(2, 8.0))
     found = found.take(found.boxes[:, 0].argsort())
     assert found.boxes == pytest.approx(boxes, abs=1e-3)
     assert found.top_offsets() == pytest.approx(np.zeros((4, 2)), abs=1e-3)

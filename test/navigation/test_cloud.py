@@ -41,7 +41,7 @@ class Scene:
         pose = self.pose if tf and self.settings.spatial.fixed_frame else None
         frame = Frame(None, self.number / 10, 0, found, bodies.SIZE, bodies.CAMERA, pose=pose)
         self.result = self.pipeline.run(frame)
-        points = self.cloud.update(self.result, self.settings.cloud)
+        points = self.cloud.update(self.result, self.settings)
         assert points.dtype == np.float32
         return points if pose is not None else points @ self.pose[:3, :3].T + self.pose[:3, 3]
 

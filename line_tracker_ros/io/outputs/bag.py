@@ -19,7 +19,7 @@ from line_tracker_ros.frames import Result
 from line_tracker_ros.io.outputs.base import Output
 from line_tracker_ros.io.outputs.scene import STATIC_TOPIC, Scene
 from line_tracker_ros.io.outputs.schemas import make, typestore
-from line_tracker_ros.messages import track_array
+from line_tracker_ros.messages import serialised_tracks
 from line_tracker_ros.settings import NodeSettings
 from line_tracker_ros.visualization.annotations import ANNOTATIONS, image_annotations
 from line_tracker_ros.visualization.markers import Markers
@@ -76,7 +76,7 @@ class BagOutput(Output):
         # A player goes by the recorded time, so that must advance even where stamps do not.
         self._time = max(result.frame.nanoseconds, self._time + 1)
         messages: dict[str, Any] = self._scene.messages(result) if self._scene else {}
-        messages["/tracks"] = track_array(make, result)
+        self._writer.write(self._connections["/tracks"], self._time, serialised_tracks(result))
         for topic, markers in self._markers.items():
             messages[topic] = markers.update(result, NodeSettings().trail_time)
         messages["/tracks/annotations"] = image_annotations(make, result)

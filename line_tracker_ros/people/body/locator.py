@@ -213,7 +213,7 @@ def _fuse(
     scene: Scene,
     new: Mask,
 ) -> Fused:
-    """As `fuse_ranges`, but a repeated depth image stays the named source until its range is old."""
+    """As `fuse_ranges`, but a repeated depth image stays the source until its range is old."""
     biases, age = states.biases, scene.depth_age.seconds
     if has_new := bool(np.count_nonzero(new)):
         predicted[new] = readings.ranges[1:][

@@ -72,13 +72,13 @@ _CUT_TRUNK = 0.8
 _BUILD_SIGMA = 0.14
 """Relative: how much the width of one person varies as they walk."""
 _OTHER_BOXES = 2.0
-"""Detectors differ in how wide they draw a walker, so a box without joints is this much less sure."""
+"""Detectors differ in how wide they draw a walker, which adds this to a box without joints."""
 _CHILDREN, _CHILD_RATIO, _CHILD_SIGMA = 0.1, 0.7, 0.2
 """The share of people who are children, their stature over an adult's, and its relative sigma."""
 _HEAD_SIGMA = 0.2
 """Box heights by which an upright body's head is below the box's upper edge."""
 _THIGH, _THIGH_SIGMA = 0.7, 0.22
-"""In trunks: how far a standing body's knees are at least below its hips, and how far they swing."""
+"""In trunks: the least drop from a standing body's hips to its knees, and how far they swing."""
 _TAIL = 6.0
 """The degrees of freedom of the errors, which have heavy tails."""
 _STEP_TAIL = 3.0
@@ -229,7 +229,7 @@ def _trunk_ranges(m: Measurements) -> tuple[Floats, Floats]:
 
 
 def _by_joints(m: Measurements) -> Floats:
-    """Return the log likelihood of each shape, by which joints are in view and where the head is."""
+    """Return each shape's log likelihood, by which joints are in view and where the head is."""
     seen, lowness = m.landmarks[..., 2], np.nan_to_num((m.top - m.head[:, 1]) / m.height)
     chances = np.where(_UPRIGHT, np.exp(-((lowness / _HEAD_SIGMA) ** 2) / 2)[:, None] + 0.02, 0.6)
     feet = np.where(m.jointed, np.minimum(seen[:, ANKLES] / 0.6, 1), 0.85)[:, None]

@@ -23,6 +23,8 @@ _RESEMBLING = -3.0
 """Log odds. A newcomer waits for more views while they are a missing person with 5% or more."""
 _CONTINUITY = 5.0
 """Log odds. A track that misses no detection seldom passes to someone who was never detected."""
+_MAX_PLACE_IN_CROWD = 3.0
+"""Log odds. The most that a place counts for a pinned person among other bodies: 95%."""
 _MAX_UNVERIFIED_GAP = 1.5
 """Seconds. Without appearance, a track that resumes after longer may be anyone's."""
 
@@ -61,7 +63,7 @@ def decide(
     unsure = np.array([p.tracklet.crowded or bool(p.covered) for p in seen])[pairs.rows]
     unsure |= np.arange(len(unsure)) >= pairs.first_return
     unsure &= np.array([person.pinned for person in pairs.people])[pairs.columns]
-    excess = np.maximum(pairs.odds - c.crowd_evidence, 0) * unsure
+    excess = np.maximum(pairs.odds - _MAX_PLACE_IN_CROWD, 0) * unsure
     add_appearance(pairs, seen, settings)
     rows, odds, returns = pairs.rows, pairs.odds, np.arange(pairs.first_return, len(pairs.rows))
     decision.resembling = {seen[row] for row in rows[returns[odds[returns] > _RESEMBLING]]}
@@ -91,7 +93,7 @@ def decide(
 
 
 def _margin_over_stranger(person: Person, odds: float, now: float) -> float:
-    """Only someone who is pinned, or who has left the view, must beat a stranger for their track."""
+    """Only someone who is pinned or has left the view must beat a stranger for their track."""
     compared = person.tracklet.feature is not None and person.gallery.mean is not None
     if not compared:
         unverified = person.pinned and now - person.certain_at > _MAX_UNVERIFIED_GAP

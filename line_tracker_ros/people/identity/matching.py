@@ -3,7 +3,7 @@
 import numpy as np
 
 from line_tracker_ros.arrays import Floats, Ints
-from line_tracker_ros.people.identity.appearance import Comparison
+from line_tracker_ros.people.identity.appearance import Comparison, Gallery
 from line_tracker_ros.people.identity.sightings import METRES, range_odds
 from line_tracker_ros.people.person import Person
 from line_tracker_ros.settings.fitted import IdentityConstants
@@ -33,7 +33,7 @@ def appearance_evidence(
 ) -> Floats:
     """Return the log odds that each person is shown by their row of the `features`."""
     known: dict[Person | None, int] = {}
-    galleries = []
+    galleries: list[Gallery] = []
     for person in everyone:
         if person.gallery.mean is not None:
             known[person] = len(galleries)

@@ -87,7 +87,8 @@ def pair_up(
         for other, (prior, _) in (person.candidates or {}).items()
     ]
     table = np.concatenate([np.column_stack([rows, columns, odds]), np.reshape(returns, (-1, 3))])
-    return Pairs(people, *table[:, :2].T.astype(int), table[:, 2].copy(), len(pairs))
+    rows, columns = table[:, :2].T.astype(int)
+    return Pairs(people, rows, columns, table[:, 2].copy(), len(pairs))
 
 
 def add_appearance(pairs: Pairs, seen: list[Person], settings: Settings) -> None:

@@ -104,7 +104,7 @@ class Outputs:
         return target_pose(result)
 
     def _people_cloud(self, result: Result) -> bytes | None:
-        return point_cloud(result, self._cloud.update(result, self._settings.cloud))
+        return point_cloud(result, self._cloud.update(result, self._settings))
 
     def _marker_array(self, markers: Markers, result: Result) -> bytes:
         return markers.serialised(result, self._settings.node.trail_time, result.target)

@@ -18,12 +18,10 @@ _INSIDE = _GRID.reshape(-1, 2)
 """Where a box without joints is read, in shares of it."""
 _BESIDE = np.stack(np.meshgrid([-0.25, -0.12, 1.12, 1.25], _GRID[::2, 0, 1]), -1).reshape(-1, 2)
 """Where the wall behind, or the desk in front, goes on beside the box."""
-_LINES = ((5, 11), (6, 12), (5, 12), (6, 11), (5, 6), (0, 5), (0, 6), (3, 4), (0, 1))
-_LINES += ((11, 13), (12, 14), (11, 12))
-_ON_LINES = np.zeros((len(_LINES), 12, skeleton.JOINTS))
-for _row, _ends in enumerate(_LINES):
-    _ON_LINES[_row, :, _ends] = np.linspace((0.95, 0.05), (0.05, 0.95), 12).T
-_ON_LINES = _ON_LINES.reshape(len(_INSIDE), -1)
+_LINES = [(5, 11), (6, 12), (5, 12), (6, 11), (5, 6), (0, 5), (0, 6), (3, 4), (0, 1)]
+_LINES += [(11, 13), (12, 14), (11, 12)]
+_ALONG = np.linspace((0.95, 0.05), (0.05, 0.95), len(_INSIDE) // len(_LINES))
+_ON_LINES = np.concatenate([_ALONG @ np.eye(skeleton.JOINTS)[list(ends)] for ends in _LINES])
 """Where a body with joints is read: across the trunk and the head, and along the thighs."""
 _SIZE_SIGMA = 0.35
 """The relative error of a range from a box's size alone."""
@@ -80,7 +78,8 @@ def depth_ranges(
     guesses = settings.person_height / np.maximum(own.height, 2 * np.minimum(own.width, own.height))
     guesses = np.where(own.width > own.height, settings.person_height / (2 * longest), guesses)
     guesses = np.where(own.cut[:, :2].any(axis=1), np.minimum(guesses, 0.55 / own.width), guesses)
-    ranges, in_front = np.full(len(found), np.nan), []
+    ranges = np.full(len(found), np.nan)
+    in_front: list[int] = []
     for i in np.argsort(guesses).tolist():
         body, beside = np.split(readings[i], [len(_INSIDE)])
         for other in in_front:

@@ -5,11 +5,11 @@ from itertools import islice
 import numpy as np
 from bodies import camera_pose
 from scipy.optimize import linear_sum_assignment
+from track_messages import track_array
 
 from line_tracker_ros.frames import Frame
 from line_tracker_ros.io.outputs.schemas import make
 from line_tracker_ros.io.sources import open_source
-from line_tracker_ros.messages import track_array
 from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.ros.merge.merged_tracks import MergedTracks
 from line_tracker_ros.settings import Settings

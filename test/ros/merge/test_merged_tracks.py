@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from ring import GAPS, OVERLAPPING, circling, judge, record
+from track_messages import track_array
 
 from line_tracker_ros.io.outputs.schemas import make
-from line_tracker_ros.messages import track_array
 from line_tracker_ros.ros.merge.merged_tracks import MergedTracks
 from line_tracker_ros.settings.merge import MergeSettings
 

@@ -2,8 +2,7 @@
 
 import pytest
 from ring import CAMERAS, OVERLAPPING, circling, judge, record
-
-from line_tracker_ros.messages import track_array
+from track_messages import track_array
 
 
 def test_the_ring_is_merged_through_bad_messages_and_a_jump_of_the_clock(rig):

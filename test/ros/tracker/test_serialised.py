@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from bodies import CAMERA, SIZE, camera_pose
+from track_messages import track_array
 
 from line_tracker_ros.frames import Frame
-from line_tracker_ros.messages import serialised_tracks, track_array
+from line_tracker_ros.messages import serialised_tracks
 from line_tracker_ros.people.target import TargetState
 from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.settings import Settings

@@ -86,7 +86,8 @@ class Cascade(Tracker):
 
     def _normalised_scores(self, detections: Detections) -> Floats:
         full = self.settings.cascade.full_score or detections.full_score or constants.FULL_SCORE
-        return np.minimum(detections.scores / full, 1)
+        scores: Floats = np.minimum(detections.scores / full, 1)
+        return scores
 
     def _measure(self, detections: Detections) -> Measurements:
         settings, scores = self.settings.cascade, self._normalised_scores(detections)
