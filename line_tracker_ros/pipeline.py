@@ -169,9 +169,14 @@ class Pipeline:
             if self.detector:
                 self.detector.check_labels(labels)
 
-    def reset(self, cause: str = "the tracks were reset") -> None:
-        """Forget every track. IDs go on counting. `cause` is logged, and is the events' reason."""
-        self.tracker.reset(cause)
+    def reset_because(self, cause: str) -> None:
+        """Like `reset`. The `cause` is logged, and is the events' reason."""
+        self._people.reset(cause)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget every track. IDs go on counting."""
+        self.tracker.reset()
         self._bodies = BodyModel()
         self._measurer.forget_poses()
         self._forget_images()
@@ -220,7 +225,7 @@ class Pipeline:
     def _orient(self, frame: Frame) -> Image | None:
         """Return the upright image. People outlast a change of which way is up; tracks do not."""
         if self.tracker.rewinds(frame.stamp):
-            self.reset(REWOUND)
+            self.reset_because(REWOUND)
         before, image = self._converter.rotation, self._converter.orient(frame, self._settings)
         if (degrees := self._converter.rotation) != before:
             self._camera, size = None, QuarterTurn(before, frame.size).size
@@ -289,6 +294,6 @@ class Pipeline:
     @property
     def _people(self) -> People:
         """A user's own tracker has no table yet, and keeps its own IDs."""
-        if not isinstance(self.tracker.people, People):
-            self.tracker.people = People(None)
-        return self.tracker.people
+        if not isinstance(self.tracker.people_table, People):
+            self.tracker.people_table = People(None)
+        return self.tracker.people_table

@@ -46,5 +46,3 @@ def track_array(make, result):
     )
     array.tracks.extend(messages)
     return array
-
-

@@ -8,10 +8,10 @@ from pathlib import Path
 import onnx
 from google.protobuf.message import DecodeError
 
-from line_tracker_ros.detection.external import hub
-from line_tracker_ros.detection.external.layouts import recognise
-from line_tracker_ros.detection.external.layouts.base import Layout
-from line_tracker_ros.detection.external.layouts.signature import Signature
+from line_tracker_ros.detection import hub
+from line_tracker_ros.detection.layouts import recognise
+from line_tracker_ros.detection.layouts.base import Layout
+from line_tracker_ros.detection.layouts.signature import Signature
 from line_tracker_ros.errors import UserError, require, unknown_name
 from line_tracker_ros.model_info import (
     ACCURATE_MODEL,

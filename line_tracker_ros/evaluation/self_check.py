@@ -8,7 +8,7 @@ import numpy as np
 
 from line_tracker_ros.arrays import Array, Image
 from line_tracker_ros.detection.backends import Plan
-from line_tracker_ros.detection.external.layouts.base import Layout
+from line_tracker_ros.detection.layouts.base import Layout
 from line_tracker_ros.frames import Frame
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.spatial.camera import Camera

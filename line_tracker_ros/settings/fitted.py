@@ -213,9 +213,7 @@ class IdentityConstants:
         (0.005, 1),
         "lengths",
     )
-    speed: float = _constant(
-        0.1, "How fast that grows while they are unseen.", (0, 5), "lengths/s"
-    )
+    speed: float = _constant(0.1, "How fast that grows while they are unseen.", (0, 5), "lengths/s")
     growth: float = _constant(0.04, "The same for the logarithm of their length.", (0.005, 1))
     growth_rate: float = _constant(0.07, "How fast that grows.", (0, 5), "per s")
     velocity_time: float = _constant(2.0, "For how long an unseen person keeps their way.", *_TIME)

@@ -48,5 +48,5 @@ def create_tracker(
 
     settings = (settings or Settings()).with_values({} if name is None else {"tracker": name})
     tracker = _CLASSES[settings.tracker](settings)
-    tracker.people = People(ids or itertools.count(1))
+    tracker.people_table = People(ids or itertools.count(1))
     return tracker

@@ -43,17 +43,17 @@ class Tracker(ABC):
         """The detections left out so far: not finite, of no size, or scored outside 0-1."""
         self.seconds = 0.0
         """The last frame's time step."""
-        self.people: PeopleTable = NoPeople()
+        self.people_table: PeopleTable = NoPeople()
         """Turns its tracks into people. `create_tracker` gives it a table."""
         self._ids = ids or itertools.count(1)
         self._load()
         self.reset()
 
-    def reset(self, cause: str = "the tracker was reset") -> None:
+    def reset(self) -> None:
         """Forget every track and all that was learned. IDs go on counting."""
         self._clock = Clock()
         self.restart("")
-        self.people.reset(cause)
+        self.people_table.reset("the tracker was reset")
 
     def restart(self, cause: str, warp: Floats | None = None) -> None:
         """End every track, because their pixels no longer hold. The people stay.
@@ -91,19 +91,19 @@ class Tracker(ABC):
     @property
     def pinned(self) -> frozenset[int]:
         """The IDs that `pin` holds."""
-        return self.people.pinned
+        return self.people_table.pinned
 
     def pin(self, track_id: int) -> bool:
         """Remember a person until `unpin` or a reset. Return False if that cannot be done."""
-        return self._reidentifies and self.people.pin(track_id)
+        return self._reidentifies and self.people_table.pin(track_id)
 
     def unpin(self, track_id: int) -> None:
         """Let a person be forgotten like any other."""
-        self.people.unpin(track_id)
+        self.people_table.unpin(track_id)
 
     def forget_places(self) -> None:
         """Drop what `locate` has said, because the fixed frame is now another."""
-        self.people.forget_places()
+        self.people_table.forget_places()
 
     def rewinds(self, stamp: float) -> bool:
         """Return whether a frame with this stamp would reset the tracker, as a looped bag does."""
@@ -138,7 +138,8 @@ class Tracker(ABC):
         locate: Locate | None = None,
     ) -> Tracks:
         """Like `update`, for detections that may carry more than boxes. See `Step` for the rest."""
-        return self.people.update(self.associate(detections, stamp, image_size, warp, locate))
+        association = self.associate(detections, stamp, image_size, warp, locate)
+        return self.people_table.update(association)
 
     def associate(
         self,
@@ -148,13 +149,14 @@ class Tracker(ABC):
         warp: Floats | None = None,
         locate: Locate | None = None,
     ) -> Association:
-        """The first half of `track`. The second is `people.update`."""
+        """The first half of `track`. The second is `people_table.update`."""
         if len(detections) > MAX_DETECTIONS:
             raise FrameError(f"{len(detections)} detections pass the limit of {MAX_DETECTIONS}")
         if missing := [cue for cue in self.needs if not detections.has(cue)]:
             raise lack(self.settings.tracker, frozenset(missing), "these detections")
         if self.rewinds(stamp):
-            self.reset(REWOUND)
+            self.people_table.reset(REWOUND)
+            self.reset()
         if image_size:
             self._adopt(image_size)
         self.seconds = min(self._clock.advance(stamp, self.settings.image.frame_rate), _MAX_STEP)

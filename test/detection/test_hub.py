@@ -10,7 +10,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 from support import STREET
 
-from line_tracker_ros.detection.external import hub
+from line_tracker_ros.detection import hub
 
 COMMIT = "1" * 40
 MODELS = {

@@ -8,8 +8,7 @@ import onnx
 import pytest
 from onnx import helper, numpy_helper
 
-from line_tracker_ros.detection import create_detector
-from line_tracker_ros.detection.external import hub
+from line_tracker_ros.detection import create_detector, hub
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.settings import Settings
 

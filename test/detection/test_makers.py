@@ -10,7 +10,7 @@ from support import street
 
 from line_tracker_ros.detection import create_detector
 from line_tracker_ros.detection.base import letterbox
-from line_tracker_ros.detection.external.layouts.transformers import SIGMOID_MODELS, SOFTMAX_MODELS
+from line_tracker_ros.detection.layouts.transformers import SIGMOID_MODELS, SOFTMAX_MODELS
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.geometry import corners_of
 

@@ -7,8 +7,8 @@ import pytest
 from support import STREET
 
 from line_tracker_ros.detection.external.layout_detector import LayoutDetector
-from line_tracker_ros.detection.external.layouts import recognise
-from line_tracker_ros.detection.external.layouts.signature import Port, Signature
+from line_tracker_ros.detection.layouts import recognise
+from line_tracker_ros.detection.layouts.signature import Port, Signature
 from line_tracker_ros.detection.models import Model
 from line_tracker_ros.evaluation.peer import PEER_SIZE, _PlainYolox, peer_detector
 from line_tracker_ros.settings import Settings

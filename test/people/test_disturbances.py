@@ -61,7 +61,7 @@ def test_stamps_that_go_on_from_an_earlier_time_end_every_id_and_say_why(caplog)
 def test_a_reset_gives_its_cause_once_in_the_next_frames_events():
     pipeline = new_pipeline()
     pipeline.run(frame(0, THREE[:2]))
-    pipeline.reset("the operator asked")
+    pipeline.reset_because("the operator asked")
     first, second = (pipeline.run(frame(stamp, THREE[:1])) for stamp in (0.1, 0.2))
     changes = [(event.kind, event.id) for event in first.events]
     assert changes == [("reset", 0), ("ended", 1), ("ended", 2), ("started", 3)]

@@ -14,7 +14,7 @@ from line_tracker_ros.tracking import Detections
 
 SIZE, DURATION = (640, 480), 8.0
 RATES = (5, 10, 30)
-SEEDS = range(6)
+SEEDS = [*range(6), 68]
 COAT = -1
 
 
@@ -84,7 +84,7 @@ def history(seed):
     def run(frame):
         result = pipeline.run(frame)
         frames.append(
-            (result, [(p.id, p.tracklet.existence) for p in pipeline.tracker.people.rows])
+            (result, [(p.id, p.tracklet.existence) for p in pipeline.tracker.people_table.rows])
         )
         return result.tracks.ids.tolist()
 

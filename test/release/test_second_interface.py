@@ -153,3 +153,30 @@ def test_a_users_own_tracker_keeps_its_ids_in_a_pipeline():
     results = [pipeline.run(given(number)) for number in range(3)]
     assert [result.tracks.ids.tolist() for result in results] == [[70, 71]] * 3
     assert np.isfinite(results[-1].located.positions).all()
+
+
+def test_a_subclass_may_override_reset_and_have_its_own_attribute_people():
+    calls = []
+
+    class OwnPipeline(Pipeline):
+        def reset(self):
+            calls.append("pipeline")
+            super().reset()
+
+    pipeline = OwnPipeline(load_model=False)
+
+    class OwnTracker(type(pipeline.tracker)):
+        def reset(self):
+            calls.append("tracker")
+            super().reset()
+            self.people = ["their own"]
+
+    pipeline.tracker = tracker = OwnTracker()
+    for number in [*range(100, 105), *range(5)]:
+        result = pipeline.run(given(number))
+    assert calls == ["tracker", "pipeline", "tracker"]
+    assert len(result.tracks) == 2
+    for number in range(-100, -95):
+        tracker.update(walkers(0), [0.9, 0.8], number)
+    assert calls[3:] == ["tracker"]
+    assert tracker.people == ["their own"]

@@ -13,9 +13,9 @@ import torch
 from torch.nn import functional
 
 from line_tracker_ros.arrays import Array
-from line_tracker_ros.detection.external.hub import say
 from line_tracker_ros.detection.external.layout_detector import LayoutDetector
-from line_tracker_ros.detection.external.layouts.transformers import (
+from line_tracker_ros.detection.hub import say
+from line_tracker_ros.detection.layouts.transformers import (
     CONFIG,
     PROCESSOR,
     processor_size,

@@ -10,8 +10,8 @@ import sys
 import warnings
 from pathlib import Path
 
-from line_tracker_ros.detection.external.hub import say
-from line_tracker_ros.detection.external.layouts.transformers import (
+from line_tracker_ros.detection.hub import say
+from line_tracker_ros.detection.layouts.transformers import (
     CONFIG,
     PROCESSOR,
     SIGMOID_MODELS,

@@ -8,8 +8,8 @@ import PIL.Image
 
 from line_tracker_ros.arrays import Array, Floats, Image
 from line_tracker_ros.detection.base import MAX_PER_FRAME, Detector, letterbox, resize
-from line_tracker_ros.detection.external.layouts.base import Preprocessing, Request
 from line_tracker_ros.detection.external.rotated_pass import RotatedPass
+from line_tracker_ros.detection.layouts.base import Preprocessing, Request
 from line_tracker_ros.detection.models import Model
 from line_tracker_ros.detection.peaks import suppress_overlaps
 from line_tracker_ros.settings import Settings

@@ -116,8 +116,8 @@ class Identifier:
         if settled and newcomer.id and not person.pinned:
             reason = f"recognised in ID {newcomer.id}, which is too old to be replaced"
             self._events.append(Event(ENDED, person.id, reason))
-            person.id, person.born, person.published = newcomer.id, newcomer.born, True
-            person.moved = False
+            person.id, person.born = newcomer.id, newcomer.born
+            person.published, person.moved = newcomer.published, False
         elif newcomer.id:
             self._events.append(Event(ENDED, newcomer.id, f"they proved to be ID {person.id}"))
         newcomer.forget("")

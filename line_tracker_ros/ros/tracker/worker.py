@@ -75,7 +75,7 @@ class Worker:
             pipeline.settings = settings
         if self._resetting:
             self._resetting = False
-            pipeline.reset()
+            pipeline.reset_because("the service ~/reset was called")
         with_image = pipeline.reads_images or self._outputs.wants_image
         frame = self.inputs.frame(message, settings, pipeline.needed_scale, with_image=with_image)
         if pipeline.tracker.rewinds(frame.stamp):

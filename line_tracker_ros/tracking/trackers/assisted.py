@@ -39,7 +39,7 @@ class ReidAssisted(Tracker, Generic[_R]):
     def _follow(self, detections: Detections, step: Step) -> Tracks:
         """A track whose person was found elsewhere would compete for their detections."""
         keys = self._tracks.ids
-        if not (kept := self.people.followed(keys) | (keys == 0)).all():
+        if not (kept := self.people_table.followed(keys) | (keys == 0)).all():
             self._tracks = self._tracks.take(kept)
         return self._associate(detections, step)
 
@@ -47,7 +47,7 @@ class ReidAssisted(Tracker, Generic[_R]):
         """Return each pair's cost from appearance and height, in body heights; 0 if unassisted."""
         if detections.visibility is None:
             return np.zeros(len(keys))
-        evidence = self.people.evidence(keys, detections, np.arange(len(keys)), self.seconds)
+        evidence = self.people_table.evidence(keys, detections, np.arange(len(keys)), self.seconds)
         growth = np.abs(np.log(detections.boxes[:, 3] / boxes[:, 3]))
         costs: Floats = growth - _HEIGHTS_PER_NAT * evidence
         return costs

@@ -222,7 +222,7 @@ def test_memory_stops_growing_with_passers_by_and_the_pinned_one_is_kept(monkeyp
     tracemalloc.start()
     for _ in range(40):
         newest = max(map(max, filter(None, group(unit_rows(rng.normal(size=(5, 48)))))))
-        sizes.append(len(tracker.people.rows))
+        sizes.append(len(tracker.people_table.rows))
         used = tracemalloc.take_snapshot() if len(sizes) == 40 else None
     tracemalloc.stop()
     kept = used.filter_traces([tracemalloc.Filter(True, "*/people/*")])

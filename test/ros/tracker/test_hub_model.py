@@ -2,7 +2,7 @@
 
 import shutil
 
-from line_tracker_ros.detection.external import hub
+from line_tracker_ros.detection import hub
 
 
 def test_the_node_tracks_with_a_converted_model_and_names_a_wrong_one(rig, tmp_path, monkeypatch):

@@ -126,7 +126,7 @@ class Cascade(Tracker):
         settings, tracks, (rows, columns) = self.settings.cascade, self._tracks, pairs
         found, evidence = measured.detections, None
         if found.visibility is not None or found.places is not None:
-            evidence = self.people.evidence(tracks.ids[rows], found, columns, self.seconds)
+            evidence = self.people_table.evidence(tracks.ids[rows], found, columns, self.seconds)
         predicted = self._filter.boxes(self._lines.means)
         costs = self._costs.costs(tracks, self._lines, predicted, measured, pairs, evidence)
         matches, taken = np.full(len(tracks), -1), np.zeros(len(measured.states), bool)
@@ -229,7 +229,7 @@ class Cascade(Tracker):
     def _prune(self, dt: float) -> None:
         """Drop the tracks that have been unseen for too long, counting a pause of the camera."""
         tracks, settings = self._tracks, self.settings
-        tracks.confirmed = self.people.confirmed(tracks.ids)
+        tracks.confirmed = self.people_table.confirmed(tracks.ids)
         most = settings.cascade.max_lost
         kept = tracks.unseen <= np.where(
             tracks.confirmed, most, settings.fitted.confirmation.max_unseen
@@ -253,5 +253,5 @@ class Cascade(Tracker):
         key = (tracks.unseen <= constants.KEY_TIME) & (tracks.mean_scores >= constants.KEY_SCORE)
         key |= low & (tracks.unseen <= constants.POSTURE_TIME)
         return np.where(low[:, None], tracks.last_boxes, boxes)[
-            key & self.people.confirmed(tracks.ids)
+            key & self.people_table.confirmed(tracks.ids)
         ]

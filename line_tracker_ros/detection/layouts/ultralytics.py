@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from line_tracker_ros.arrays import Array, Floats
-from line_tracker_ros.detection.external.layouts.base import (
+from line_tracker_ros.detection.layouts.base import (
     FREE_SIZE,
     Candidates,
     Layout,
@@ -15,8 +15,8 @@ from line_tracker_ros.detection.external.layouts.base import (
     from_corners,
     wanted_rows,
 )
-from line_tracker_ros.detection.external.layouts.signature import Signature, numbered_labels
-from line_tracker_ros.detection.external.layouts.yolo import (
+from line_tracker_ros.detection.layouts.signature import Signature, numbered_labels
+from line_tracker_ros.detection.layouts.yolo import (
     MAX_IOU,
     fills_grids,
     mask_channels,

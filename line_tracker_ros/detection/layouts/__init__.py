@@ -1,12 +1,12 @@
 """Other people's detectors: which layout a file has, and how its outputs are decoded."""
 
-from line_tracker_ros.detection.external.layouts.base import Layout
-from line_tracker_ros.detection.external.layouts.detectnet import DetectNet
-from line_tracker_ros.detection.external.layouts.detr import RfDetr, RtDetr
-from line_tracker_ros.detection.external.layouts.signature import Signature
-from line_tracker_ros.detection.external.layouts.transformers import Transformers
-from line_tracker_ros.detection.external.layouts.ultralytics import Ultralytics, UltralyticsRtDetr
-from line_tracker_ros.detection.external.layouts.yolo import Yolov5, Yolox
+from line_tracker_ros.detection.layouts.base import Layout
+from line_tracker_ros.detection.layouts.detectnet import DetectNet
+from line_tracker_ros.detection.layouts.detr import RfDetr, RtDetr
+from line_tracker_ros.detection.layouts.signature import Signature
+from line_tracker_ros.detection.layouts.transformers import Transformers
+from line_tracker_ros.detection.layouts.ultralytics import Ultralytics, UltralyticsRtDetr
+from line_tracker_ros.detection.layouts.yolo import Yolov5, Yolox
 
 _MAX_BATCH = 64
 

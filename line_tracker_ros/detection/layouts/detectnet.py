@@ -5,14 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from line_tracker_ros.arrays import Array
-from line_tracker_ros.detection.external.layouts.base import (
+from line_tracker_ros.detection.layouts.base import (
     Candidates,
     Layout,
     Request,
     from_corners,
     wanted_rows,
 )
-from line_tracker_ros.detection.external.layouts.signature import Signature
+from line_tracker_ros.detection.layouts.signature import Signature
 from line_tracker_ros.model_info import ModelInfo
 
 _STRIDE = 16

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from line_tracker_ros.arrays import Array
-from line_tracker_ros.detection.external.layouts.base import (
+from line_tracker_ros.detection.layouts.base import (
     BILINEAR,
     COCO_CLASSES,
     IMAGENET_DEVIATION,
@@ -19,7 +19,7 @@ from line_tracker_ros.detection.external.layouts.base import (
     from_corners,
     wanted_rows,
 )
-from line_tracker_ros.detection.external.layouts.signature import Signature, numbered_labels
+from line_tracker_ros.detection.layouts.signature import Signature, numbered_labels
 from line_tracker_ros.model_info import ModelInfo
 
 _RTDETR_SIZE = (640, 640)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import expit, softmax
 
 from line_tracker_ros.arrays import Array
-from line_tracker_ros.detection.external.layouts.base import (
+from line_tracker_ros.detection.layouts.base import (
     BILINEAR,
     IMAGENET_DEVIATION,
     IMAGENET_MEAN,
@@ -24,7 +24,7 @@ from line_tracker_ros.detection.external.layouts.base import (
     from_centres,
     wanted_rows,
 )
-from line_tracker_ros.detection.external.layouts.signature import Signature
+from line_tracker_ros.detection.layouts.signature import Signature
 from line_tracker_ros.errors import UserError, first_line
 from line_tracker_ros.io.files import read_text
 from line_tracker_ros.model_info import ModelInfo

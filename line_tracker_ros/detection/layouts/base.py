@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from line_tracker_ros.arrays import Array, Floats, Ints
-from line_tracker_ros.detection.external.layouts.signature import Signature
+from line_tracker_ros.detection.layouts.signature import Signature
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.model_info import ModelInfo
 from line_tracker_ros.tracking.geometry import boxes_around

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from line_tracker_ros.arrays import Array
-from line_tracker_ros.detection.external.layouts.base import (
+from line_tracker_ros.detection.layouts.base import (
     COCO_CLASSES,
     FREE_SIZE,
     Candidates,
@@ -14,7 +14,7 @@ from line_tracker_ros.detection.external.layouts.base import (
     Request,
     from_centres,
 )
-from line_tracker_ros.detection.external.layouts.signature import Signature, numbered_labels
+from line_tracker_ros.detection.layouts.signature import Signature, numbered_labels
 from line_tracker_ros.model_info import ModelInfo
 from line_tracker_ros.tracking.geometry import boxes_around
 
