@@ -20,10 +20,8 @@ _NATS = 6.0
 
 def summary(tracklet: Tracklet) -> str:
     """Return the evidence for a body in plain words."""
-    seconds, chance = (
-        tracklet.last_seen - tracklet.first_seen,
-        1 / (1 + math.exp(-tracklet.existence)),
-    )
+    seconds = tracklet.last_seen - tracklet.first_seen
+    chance = 1 / (1 + math.exp(-tracklet.existence))
     return (
         f"detected for {seconds:.2f} s, last with a score of {tracklet.score:.2f}, which makes a"
         f" person {chance:.0%} likely"

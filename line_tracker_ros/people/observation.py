@@ -24,11 +24,7 @@ def start_tracklets(new: list[tuple[int, Tracklet]], association: Association) -
     """Give the tracklets of these rows of the tracks their first existence."""
     if not (new and association.tentative):
         return
-    tracks, rows, most = (
-        association.tracks,
-        np.array([row for row, _ in new]),
-        np.zeros(len(new)),
-    )
+    tracks, rows, most = association.tracks, np.array([row for row, _ in new]), np.zeros(len(new))
     own, others = nearby_boxes(tracks.boxes[rows], tracks.boxes)
     older = (tracks.labels[rows[own]] == tracks.labels[others]) & (tracks.ages[others] > 0)
     older &= rows[own] != others
@@ -41,11 +37,8 @@ def observe(
     detected: dict[Person, int], association: Association, now: float, *, first: bool
 ) -> None:
     """Update each tracklet by its row of the tracks. The `first` frame counts in full."""
-    settings, found, seconds = (
-        association.settings,
-        association.detections,
-        association.step.seconds,
-    )
+    settings, found = association.settings, association.detections
+    seconds = association.step.seconds
     columns, scores = association.tracks.detections.tolist(), [*association.scores.tolist(), 0.0]
     weights = None if found.visibility is None else found.visibility.tolist()
     crowded = _crowded(association) if any(p.pinned or p.candidates for p in detected) else set()

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from line_tracker_ros.arrays import Floats
-from line_tracker_ros.people.identity.appearance import Gallery
+from line_tracker_ros.people.gallery import Gallery
 from line_tracker_ros.spatial.filtering.state import BodyStates
 
 
@@ -110,9 +110,5 @@ class Person:
 
     def forget(self, cause: str) -> None:
         """Mark a row that has left the table."""
-        self.certain_at, self.reason, self.candidates, self.stands_in_for = (
-            math.nan,
-            cause,
-            {},
-            None,
-        )
+        self.certain_at, self.reason = math.nan, cause
+        self.candidates, self.stands_in_for = {}, None

@@ -11,7 +11,7 @@ import numpy as np
 from line_tracker_ros.arrays import Floats, Ints, Mask
 from line_tracker_ros.people import existence
 from line_tracker_ros.people.events import ENDED, REJECTED, RESET, Event
-from line_tracker_ros.people.identity.appearance import Gallery
+from line_tracker_ros.people.gallery import Gallery
 from line_tracker_ros.people.identity.matching import appearance_evidence, range_evidence
 from line_tracker_ros.people.identity.moves import Identifier
 from line_tracker_ros.people.identity.sightings import METRES, sightings_of

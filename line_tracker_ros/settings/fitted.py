@@ -12,6 +12,7 @@ from line_tracker_ros.settings.schema import setting
 
 _WEIGHT = (0.0, 20.0)
 _SCORE = (0.0, 1.0)
+_DISTANCE = (0.01, 1.0)
 _TIME = (0.01, 60.0), "s"
 _BOX_NOISE = (0.001, 1.0), "heights"
 _POSITION_NOISE = (0.0, 2.0), "heights/√s"
@@ -177,12 +178,12 @@ class IdentityConstants:
     """
 
     same_distance: float = _constant(
-        0.07, "The distance up to which a person whose views never vary is expected.", _SCORE
+        0.07, "The distance up to which a person whose views never vary is expected.", _DISTANCE
     )
     spread_factor: float = _constant(
         1.0, "That distance grows by this times the mean distance between their views.", _WEIGHT
     )
-    max_same_distance: float = _constant(0.17, "And it grows up to this.", _SCORE)
+    max_same_distance: float = _constant(0.17, "And it grows up to this.", _DISTANCE)
     same_power: float = _constant(
         3.6, "Beyond it, their likelihood falls with this power of the distance.", _WEIGHT
     )
@@ -190,14 +191,11 @@ class IdentityConstants:
         6.0, "A stranger's falls with this power as they come nearer than the cohort.", _WEIGHT
     )
     cohort_distance: float = _constant(
-        0.22, "The cohort's distance while nobody else is known.", _SCORE
+        0.22, "The cohort's distance while nobody else is known.", _DISTANCE
     )
-    cohort_weight: float = _constant(0.3, "For how many people that counts.", _WEIGHT)
+    cohort_weight: float = _constant(0.3, "For how many people that counts.", (0.01, 20))
     max_evidence: float = _constant(8.0, "The most that appearance counts for a pair.", *_ODDS)
     max_match_evidence: float = _constant(6.0, "The same in a tracker's costs, both ways.", *_ODDS)
-    match_slack: float = _constant(
-        1.0, "One frame's feature is this many times as far from a person as a view is.", (1, 5)
-    )
     full_visibility: float = _constant(
         0.7, "The visibility from which appearance counts in full.", (0.01, 1)
     )

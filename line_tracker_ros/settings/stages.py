@@ -94,8 +94,7 @@ class DetectorSettings:
         True,
         "Feed the key tracks (the reliable ones) back to the detector. They and the last frame's"
         " detections get a closer look, they score higher while they bend or lie, and they are the"
-        " input heatmap. Far boxes that are new score lower. If off, people who fall or are hard to"
-        " see are lost sooner.",
+        " input heatmap. If off, people who fall or are hard to see are lost sooner.",
     )
     min_top_score: float = setting(
         0.9,

@@ -3,7 +3,8 @@
 import numpy as np
 
 from line_tracker_ros.arrays import Floats, Ints
-from line_tracker_ros.people.identity.appearance import Comparison, Gallery
+from line_tracker_ros.people.gallery import Gallery
+from line_tracker_ros.people.identity.appearance import Comparison
 from line_tracker_ros.people.identity.sightings import METRES, range_odds
 from line_tracker_ros.people.person import Person
 from line_tracker_ros.settings.fitted import IdentityConstants
@@ -40,10 +41,8 @@ def appearance_evidence(
             galleries.append(person.gallery)
     if not known:
         return np.zeros(len(people))
-    columns, comparison = (
-        np.array([known.get(p, -1) for p in people], int),
-        Comparison(features, galleries),
-    )
-    distances = comparison.distances[rows, columns] / c.match_slack
+    columns = np.array([known.get(person, -1) for person in people], int)
+    comparison = Comparison(features, galleries)
+    distances = comparison.distances[rows, columns]
     odds: Floats = comparison.log_odds(rows, columns, distances, columns, c) * (columns >= 0)
     return odds.clip(-c.max_match_evidence, c.max_match_evidence)

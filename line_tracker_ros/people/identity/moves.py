@@ -106,7 +106,7 @@ class Identifier:
             person.moved = True
             if person in (row.candidates or ()):
                 self._absorb(row, person)
-            else:
+            elif not row.moved:
                 row.reason = f"their track proved to follow ID {person.id}"
         return {move.row: move.to for move in moves}
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from line_tracker_ros.arrays import Floats, Ints
-from line_tracker_ros.people.identity.appearance import Comparison, unit
+from line_tracker_ros.people.gallery import unit
+from line_tracker_ros.people.identity.appearance import Comparison
 from line_tracker_ros.people.identity.sightings import fixed_frame_odds, motion_odds, within_reach
 from line_tracker_ros.people.person import Person
 from line_tracker_ros.settings import Settings

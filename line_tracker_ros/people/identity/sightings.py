@@ -22,7 +22,7 @@ EDGE = 0.03
 """Body heights. A box this near to the image's side is cut by it."""
 _BENT = 0.55
 """Width over height. A whole box that is broader shows someone bent or lying."""
-_GATE = 5.0
+_GATE = 8.0
 """Standard deviations of a hidden person's position, within which they are searched."""
 _FLATNESS = 2.0
 """People move along the floor, so this many times as far across the image as up and down it."""

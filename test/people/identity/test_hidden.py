@@ -33,7 +33,7 @@ def test_someone_long_hidden_gets_their_id_back_and_a_stranger_does_not(name):
 
 
 def test_nobody_is_looked_for_who_left_the_picture_or_could_not_have_got_there():
-    assert ids("cascade", away(0, 595, 500))[-1] == [2]
+    assert ids("cascade", away(0, 600, 500))[-1] == [2]
     assert ids("cascade", away(0, 60, 540, seconds=0))[-1] == [2]
 
 

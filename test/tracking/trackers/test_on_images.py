@@ -117,15 +117,6 @@ def test_a_small_newcomer_is_published_within_three_tenths_of_a_second(scale, co
     assert tracks.boxes[:, 3].min() < height
 
 
-def test_new_people_are_doubted_in_a_tracked_video_and_not_in_a_series_of_photos():
-    def best_after_a_blank(key_boxes):
-        detector = create_detector(cues=())
-        detector.detect(np.full((384, 640, 3), 120, np.uint8), key_boxes)
-        return detector.detect(street(0), key_boxes).scores[0]
-
-    assert best_after_a_blank(np.zeros((0, 4))) == pytest.approx(best_after_a_blank(None) ** 2.2)
-
-
 def test_a_grnet_made_for_the_first_linenet_fast_still_gets_that_network(caplog):
     file = str(SHIPPED / "linenet-heatmap.grnet.npz")
     pipeline = Pipeline(Settings(tracker="ianet").with_values({"ianet.grnet_file": file}))
@@ -240,8 +231,10 @@ def test_blas_has_one_thread_while_a_pipeline_tracks_and_its_own_number_after(mo
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
     pipeline, during = Pipeline(load_model=False), []
-    track = pipeline.tracker.track
-    monkeypatch.setattr(pipeline.tracker, "track", lambda *a: during.append(threads()) or track(*a))
+    step = pipeline.tracker.associate
+    monkeypatch.setattr(
+        pipeline.tracker, "associate", lambda *a: during.append(threads()) or step(*a)
+    )
     with threadpool_limits(2, "blas"):
         before = threads()
         pipeline.run(Frame(None, 0, detections=Detections.from_boxes([], [])))

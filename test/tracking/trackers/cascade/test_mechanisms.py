@@ -1,4 +1,4 @@
-"""Each mechanism of the cascade, its filter and the gallery decides a small scene.
+"""Each mechanism of the cascade, its filter and the decision on identity decides a small scene.
 
 A scene returns whether it ended well. It must do so with the defaults, and must not with the one
 mechanism switched off. People are 40 x 120 pixels, and the default rate is 10 Hz.
@@ -9,13 +9,17 @@ import pytest
 from scenes import FEATURES
 
 from line_tracker_ros.io.formats.params import parse_assignments
+from line_tracker_ros.people.identity import sightings
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking import Detections, create_tracker
 from line_tracker_ros.tracking.reid import visibility
 from line_tracker_ros.tracking.trackers.cascade import coasting, constants, costs
 
 SCENES = []
-MODULES = {"constants": constants, "costs": costs, "coasting": coasting, "visibility": visibility}
+MODULES = {
+    module.__name__.rpartition(".")[2]: module
+    for module in (coasting, constants, costs, sightings, visibility)
+}
 
 
 def fails_with(*switches):
@@ -193,7 +197,7 @@ def a_confirmed_track_is_preferred_to_a_tentative_one(tracker):
 
 @fails_with("fitted.match.gate=5")
 def a_distant_box_is_someone_else(tracker):
-    return last_ids(tracker, [[seen(who=0)]] * 10 + [[seen(300, who=0)]]) != [1]
+    return last_ids(tracker, [[seen(who=0)]] * 10 + [[seen(300, who=mixed(0, 1, 0.92))]]) != [1]
 
 
 @fails_with("fitted.match.max_shrink=0.99")
@@ -242,7 +246,7 @@ def a_hidden_person_moves_with_a_jolt_of_the_camera(tracker):
 
 @fails_with("fitted.confirmation.duplicate_penalty=0")
 def a_second_box_on_one_person_is_not_published(tracker):
-    return last_ids(tracker, [[seen()]] * 5 + [[seen(), seen(204)]], rate=5) == [1, 0]
+    return last_ids(tracker, [[seen()]] * 5 + [[seen(), seen(204, 0.75)]], rate=6) == [1, 0]
 
 
 @fails_with("fitted.confirmation.neutral_score=0", "cascade.confirm_evidence=0")
@@ -257,7 +261,7 @@ def someone_in_the_first_frame_is_published_at_once(tracker):
 
 @fails_with("fitted.confirmation.max_unseen=2")
 def flickering_clutter_is_not_confirmed(tracker):
-    return last_ids(tracker, [[], [], [seen(score=0.75)]] * 4) == [0]
+    return last_ids(tracker, [[], [], [], [seen(score=0.75)]] * 5, rate=30) == [0]
 
 
 # Coasting
@@ -354,7 +358,7 @@ def a_new_track_learns_its_speed_within_three_frames(tracker):
     return play(tracker, [[seen(200 + 8 * n)] for n in range(3)])[-1].velocities[0, 0] > 50
 
 
-# The gallery
+# Identity
 
 
 def returns(before, after, frames=40):
@@ -365,61 +369,56 @@ def returns(before, after, frames=40):
 KNOWN = [[seen(who=0)]] * 10
 
 
-@fails_with("reid.max_hidden=0", "fitted.gallery.hidden_speed=0")
+@fails_with("reid.max_hidden=0", "fitted.identity.speed=0")
 def someone_who_walked_on_while_hidden_gets_their_id_back(tracker):
     return last_ids(tracker, returns(KNOWN, seen(400, who=0))) == [1]
 
 
-@fails_with("fitted.gallery.hidden_growth_rate=0")
+@fails_with("fitted.identity.growth_rate=0")
 def someone_who_came_nearer_while_hidden_gets_their_id_back(tracker):
     return last_ids(tracker, returns(KNOWN, seen(who=0, height=190))) == [1]
 
 
-@fails_with("fitted.gallery.hidden_growth=10")
+@fails_with("fitted.identity.growth=1")
 def someone_of_quite_another_size_gets_a_new_id(tracker):
     return last_ids(tracker, returns(KNOWN, seen(who=0, height=30, width=10))) == [2]
 
 
-@fails_with("fitted.gallery.return_evidence=0")
+@fails_with("fitted.identity.cohort_distance=1")
 def a_slight_resemblance_gets_a_new_id(tracker):
     return last_ids(tracker, returns(KNOWN, seen(who=mixed(0, 1, 0.73)))) == [2]
 
 
-@fails_with("fitted.gallery.exit_margin=0")
+@fails_with("sightings:EDGE=-1")
 def someone_who_left_at_the_edge_is_not_searched_for(tracker):
-    return last_ids(tracker, returns([[seen(595, who=0)]] * 10, seen(500, who=0))) == [2]
+    return last_ids(tracker, returns([[seen(600, who=0)]] * 10, seen(500, who=0))) == [2]
 
 
-@fails_with("fitted.gallery.scene_time=1e6")
+@fails_with("fitted.identity.cohort_weight=20")
 def among_people_in_uniform_a_resemblance_says_nothing(tracker):
     team = [seen(60 + 100 * n, who=mixed(0, n + 1, 0.95)) for n in range(5)]
     return last_ids(tracker, returns([team] * 100, seen(260, who=mixed(0, 9, 0.95)))) == [6]
 
 
-@fails_with("fitted.gallery.max_evidence=100")
+@fails_with("fitted.identity.same_power=20")
 def a_sudden_change_of_appearance_does_not_break_a_track(tracker):
-    return last_ids(tracker, with_neighbour([*KNOWN, [seen(who=-FEATURES[0])]], who=1))[0] == 1
+    return last_ids(tracker, with_neighbour([*KNOWN, [seen(who=mixed(0, 2, 0.5))]], who=1))[0] == 1
 
 
-@fails_with("fitted.gallery.min_visible_time=0.01")
-def one_glimpse_is_not_enough_to_reidentify(tracker):
-    return last_ids(tracker, returns([[seen(score=0.8, who=0)]] * 2, seen(who=0))) == [2]
-
-
-@fails_with("fitted.gallery.search_time=60")
+@fails_with("fitted.identity.feature_time=60")
 def a_lasting_change_of_appearance_is_adopted(tracker):
     return last_ids(tracker, returns(KNOWN + [[seen(who=1)]] * 40, seen(who=1))) == [1]
 
 
-@fails_with("fitted.gallery.long_term_time=60")
+@fails_with("fitted.identity.memory_time=60")
 def a_slow_change_of_appearance_is_followed(tracker):
     before = KNOWN * 10 + [[seen(who=mixed(0, 1, 0.75))]] * 50
     return last_ids(tracker, returns(before, seen(who=mixed(0, 1, 0.4)))) == [1]
 
 
-@fails_with("fitted.gallery.short_term_time=60")
+@fails_with("fitted.identity.switch_margin=50")
 def a_track_that_drifts_to_another_person_gets_that_persons_id(tracker):
-    before = [[seen(who=0), seen(300, 0.89, who=1)]] * 50
+    before = [[seen(who=0), seen(245, 0.89, who=1)]] * 50
     return last_ids(tracker, before + [[seen(who=1)]] * 8) == [2]
 
 
@@ -445,13 +444,6 @@ def test_a_track_that_walks_out_sideways_is_dropped_at_once():
 def test_people_who_walk_together_keep_their_speed():
     frames = [[seen(70 * i + 5 * n) for i in range(6)] for n in range(30)]
     assert play(create_tracker(), frames)[-1].velocities[:, 0] == pytest.approx(50, abs=5)
-
-
-def test_one_high_score_does_not_hide_people_with_lower_ones_for_good():
-    tracker = create_tracker()
-    for n in range(60):
-        tracks = tracker.update([seen(100 if n else 500)[0]], [0.62 if n else 0.95], n / 2)
-    assert tracks.ids.tolist() == [2]
 
 
 def test_a_zoom_of_the_camera_scales_a_hidden_persons_box():

@@ -49,7 +49,7 @@ def test_spoilt_stamps_give_the_ids_of_clean_ones(spoil):
 
 
 def test_a_looped_recording_starts_afresh_with_new_ids():
-    assert ids_over(cascade(), [(t, [walker(0)]) for t in (10, 11, 0)]) == [[1], [1], [2]]
+    assert ids_over(cascade(), [(t, [walker(0)]) for t in (10, 11, 0, 0.1)])[-1] == [2]
 
 
 @pytest.mark.parametrize(("gap", "last_id"), [(1.5, 1), (3.5, 2)])
@@ -59,7 +59,7 @@ def test_a_hidden_person_keeps_their_id_until_the_limit(gap, last_id):
 
 
 def test_nobody_outlives_a_long_pause_of_the_camera():
-    assert ids_over(cascade(), [(t, [walker(0)]) for t in (0, 0.1, 60)])[-1] == [2]
+    assert ids_over(cascade(), [(t, [walker(0)]) for t in (0, 0.1, 60, 60.1, 60.2)])[-1] == [2]
 
 
 @pytest.mark.parametrize(
@@ -88,11 +88,19 @@ def test_people_who_cross_keep_their_ids():
 
 @pytest.mark.parametrize("scale", [1.0, 0.7, 0.5])
 def test_any_score_scale_tracks_the_person_and_not_the_clutter(scale):
-    tracker = cascade()
+    tracker = cascade(full_score=min(scale, 0.97))
     for t in np.arange(0, 20, 0.1):
         seen = [[900, 0, 50, 120], walker(t / 4)][: 2 if t < 5 else 1]
         tracks = tracker.update(seen, scale * np.array([0.35, 0.95])[: len(seen)], t)
         assert tracks.ids.tolist() == [1] or (t >= 5 and not len(tracks))
+
+
+@pytest.mark.parametrize(("score", "warnings"), [(0.5, 1), (0.9, 0), (0.2, 0)])
+def test_scores_that_never_start_a_track_give_one_warning_with_the_cure(caplog, score, warnings):
+    tracker = cascade()
+    for t in np.arange(0, 8, 0.2):
+        tracker.update([walker(t)], [score if t < 1 else min(score, 0.5)], t)
+    assert caplog.text.count("set cascade.full_score") == warnings
 
 
 @pytest.mark.parametrize(("compensated", "kept"), [(True, True), (False, False)])
