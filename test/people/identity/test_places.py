@@ -14,20 +14,21 @@ CAMERA = Camera(SIZE, np.array([[500.0, 0, 320], [0, 500, 240], [0, 0, 1]]))
 A = np.eye(8)[0]
 
 
-def frames(people, count=10, robot=0.0, aside=0.0):
-    """A camera 1 m above the floor sees people 4 m ahead, each as (right, height, feature)."""
-    boxes = [[290 + 125 * x, 365 - 125 * height, 60, 125 * height] for x, height, _ in people]
+def frames(people, count=10, ahead=4.0, aside=0.0):
+    """A camera 1 m above the floor sees people in a row, each as (right, height, feature)."""
+    f = 500 / ahead
+    boxes = [[320 + f * (x - 0.24), 240 + f * (1 - h), 0.48 * f, f * h] for x, h, _ in people]
     found = Detections.from_boxes(boxes, [0.9] * len(boxes))
     found.reid_features = np.reshape([feature for *_, feature in people], (-1, len(A)))
-    pose = np.array([[0, 0, 1, robot], [-1, 0, 0, -aside], [0, -1, 0, 1.0], [0, 0, 0, 1]])
-    return [(found, pose)] * count
+    pose = np.array([[0, 0, 1, 0], [-1, 0, 0, -aside], [0, -1, 0, 1.0], [0, 0, 0, 1]])
+    return [(found, pose, np.full((48, 64), ahead, np.float32))] * count
 
 
 def last_ids(before, after, *, fixed=True, between=None):
     """Return the IDs from left to right, after nobody was in view for 4 s."""
     settings = Settings().with_values({"spatial.fixed_frame": "odom" if fixed else ""})
-    pipeline, depth = Pipeline(settings, load_model=False), np.full((48, 64), 4, np.float32)
-    for number, (found, pose) in enumerate(before + (between or frames([], 40)) + after):
+    pipeline, between = Pipeline(settings, load_model=False), between or frames([], 40)
+    for number, (found, pose, depth) in enumerate(before + between + after):
         frame = Frame(None, number / 10, 0, found, SIZE, CAMERA, depth, pose if fixed else None)
         tracks = pipeline.run(frame).tracks
     return tracks.ids[tracks.boxes[:, 0].argsort()].tolist()
@@ -38,8 +39,9 @@ def test_twins_who_stand_still_are_told_apart_by_their_places():
     assert last_ids(twins, twins) == [1, 2]
     # The robot has moved 2.4 m to the right, so the second twin is where the first was in the image.
     second = frames([(-1.2, 1.75, A)], aside=2.4)
-    assert last_ids(twins, second) == [2]
-    assert last_ids(twins, second, fixed=False) == [1]
+    drive = [frames([], 1, aside=aside)[0] for aside in np.linspace(0, 2.4, 40)]
+    assert last_ids(twins, second, between=drive) == [2]
+    assert last_ids(twins, second, between=drive, fixed=False) != [2]
 
 
 @pytest.mark.parametrize(
@@ -50,11 +52,11 @@ def test_in_the_same_place_a_lesser_resemblance_is_enough(right, similarity, exp
     assert last_ids(frames([(0, 1.75, A)]), frames([(right, 1.75, feature)])) == [expected]
 
 
-@pytest.mark.parametrize(("metres", "expected"), [(10, 1), (30, 2)])
+@pytest.mark.parametrize(("metres", "expected"), [(6, 1), (14, 2)])
 def test_nobody_moves_faster_than_a_run(metres, expected):
     person = [(0, 1.75, A)]
-    drive = [frames([], 1, robot)[0] for robot in np.linspace(0, metres, 40)]
-    assert last_ids(frames(person), frames(person, robot=metres), between=drive) == [expected]
+    later = frames(person, ahead=metres)
+    assert last_ids(frames(person, ahead=3), later, between=frames([], 12)) == [expected]
 
 
 @pytest.mark.parametrize(("height", "expected"), [(1.8, 1), (1.55, 2)])

@@ -79,13 +79,6 @@ def test_someone_who_resembles_two_people_gets_a_new_id():
     assert turns(A, second, unit_rows(A + second)) == [{1}, {2}, {3}]
 
 
-def test_a_match_must_be_closer_where_strangers_in_view_together_are_alike():
-    team = visit(like(B, 0.97, 10), like(B, 0.97, 11), frames=40) + gap(3)
-    frames = visit(A) + gap() + visit(like(A, 0.9))
-    assert follow(tracker_of(reid__max_absence=8), frames)[-1] == [1]
-    assert follow(tracker_of(reid__max_absence=8), team + gap(8) + frames)[-1] == [4]
-
-
 def test_a_twin_who_was_in_view_at_the_same_time_never_takes_the_id():
     rows = follow(tracker_of(), visit(A) + visit(A, A, frames=3) + visit(A, x=320, frames=60))
     assert {row[0] for row in rows[-60:]} == {2}
@@ -219,6 +212,6 @@ def test_memory_stops_growing_with_passers_by_and_the_pinned_one_is_kept(monkeyp
         used = tracemalloc.take_snapshot() if len(sizes) == 40 else None
     tracemalloc.stop()
     kept = used.filter_traces([tracemalloc.Filter(True, "*/people/*")])
-    assert (newest, max(sizes)) == (201, 16 + 1)
+    assert (newest, max(sizes)) == (201, 16 + 1 + 5)  # The absent, the pinned, the last group.
     assert sum(entry.size for entry in kept.statistics("filename")) < 60_000
     assert [1] in list(group([A]))

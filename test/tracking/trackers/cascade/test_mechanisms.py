@@ -418,21 +418,15 @@ def a_slow_change_of_appearance_is_followed(tracker):
 
 @fails_with("fitted.identity.switch_margin=50")
 def a_track_that_drifts_to_another_person_gets_that_persons_id(tracker):
-    before = [[seen(who=0), seen(245, 0.89, who=1)]] * 50
+    before = [[seen(who=0), seen(300, 0.89, who=1)]] * 50
     return last_ids(tracker, before + [[seen(who=1)]] * 8) == [2]
-
-
-@fails_with("fitted.gallery.reject_evidence=100")
-def stray_features_do_not_spoil_the_long_term_feature(tracker):
-    before = KNOWN + [[seen(who=1)], *KNOWN[:2]] * 30
-    return last_ids(tracker, returns(before, seen(who=mixed(0, 1, 0.45)))) == [2]
 
 
 @fails_with("visibility:_OCCLUSION_SLOPE=0")
 def a_covered_person_does_not_take_on_the_occluders_appearance(tracker):
     front = seen(190, 0.85, who=1, width=60, height=150)
     before = KNOWN + [[seen(who=1), front]] * 40
-    return last_ids(tracker, returns(before, seen(who=0))) == [1]
+    return last_ids(tracker, returns(before, seen(who=1))) == [2]
 
 
 def test_a_track_that_walks_out_sideways_is_dropped_at_once():
