@@ -37,7 +37,7 @@ def last_ids(before, after, *, fixed=True, between=None):
 def test_twins_who_stand_still_are_told_apart_by_their_places():
     twins = frames([(-1.2, 1.75, A), (1.2, 1.75, A)])
     assert last_ids(twins, twins) == [1, 2]
-    # The robot has moved 2.4 m to the right, so the second twin is where the first was in the image.
+    # The robot moves 2.4 m to the right, so it sees the second twin where it saw the first.
     second = frames([(-1.2, 1.75, A)], aside=2.4)
     drive = [frames([], 1, aside=aside)[0] for aside in np.linspace(0, 2.4, 40)]
     assert last_ids(twins, second, between=drive) == [2]
