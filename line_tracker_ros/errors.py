@@ -4,11 +4,16 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from importlib.util import find_spec
 
+from line_tracker_ros.user_text import clean
+
 __all__ = ["FrameError", "UserError"]
 
 
 class UserError(ValueError):
     """A wrong file, name or value. The command line prints it and exits with 2."""
+
+    def __str__(self) -> str:
+        return clean(super().__str__())
 
 
 class FrameError(UserError):

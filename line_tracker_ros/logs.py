@@ -5,6 +5,8 @@ import re
 import time
 from collections.abc import Mapping
 
+from line_tracker_ros.user_text import clean
+
 _NUMBERS = re.compile(r"[\d.]+")
 _MAX_KINDS = 64
 _FORGET_SECONDS = 60.0
@@ -25,7 +27,7 @@ class Throttle:
         self._due = {other: due for other, due in self._due.items() if due > now}
         if len(self._due) < _MAX_KINDS:
             self._due[kind] = now + self._period
-            self._log.log(level, "%s", message)
+            self._log.log(level, "%s", clean(message))
 
 
 class FaultLog:
@@ -48,5 +50,5 @@ class FaultLog:
             if kind not in self._last_seen:
                 if len(self._last_seen) >= _MAX_KINDS:
                     continue
-                self._log.warning("%s", message)
+                self._log.warning("%s", clean(message))
             self._last_seen[kind] = now

@@ -17,8 +17,9 @@ from line_tracker_ros.errors import UserError, first_line
 from line_tracker_ros.frames import Frame
 from line_tracker_ros.io.files import bag_files, read_text, write_atomically
 from line_tracker_ros.io.sources import open_source
-from line_tracker_ros.io.urls import is_url, public_name
+from line_tracker_ros.io.urls import is_url
 from line_tracker_ros.settings import Settings
+from line_tracker_ros.user_text import shown_source
 
 _log = logging.getLogger(__name__)
 _FORMAT_VERSION = 1
@@ -60,7 +61,7 @@ class Footage:
         topic: str | None = None,
         frame_rate: float | None = None,
     ) -> None:
-        self.name = public_name(name) if is_url(name) else name
+        self.name = shown_source(name)
         self.nobody, self._settings = nobody, settings
         path = Path(name).expanduser()
         topic = topic if not is_url(name) and bag_files(path) else None

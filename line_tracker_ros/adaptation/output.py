@@ -1,7 +1,6 @@
 """The adapted model's files: `NAME.onnx`, and `NAME.int8.onnx` if the starting model has one."""
 
 import json
-import shutil
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -77,9 +76,10 @@ def publish(staged: Path, out: Path, previous: Path) -> None:
     """Put the staged files in place. A model that is there already is kept as `previous`."""
     if out.exists():
         for old, kept in zip(files_of(out), files_of(previous), strict=True):
-            kept.unlink(missing_ok=True)
             if old.exists():
-                shutil.copyfile(old, kept)
+                write_atomically(kept, old.read_bytes())
+            else:
+                kept.unlink(missing_ok=True)
     for new, target in zip(files_of(staged), files_of(out), strict=True):
         if new.exists():
             write_atomically(target, new.read_bytes())

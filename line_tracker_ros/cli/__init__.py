@@ -13,7 +13,7 @@ from typing import NoReturn
 from xml.etree import ElementTree
 
 from line_tracker_ros.errors import UserError, unknown_name
-from line_tracker_ros.io.urls import hide_passwords
+from line_tracker_ros.user_text import clean, may_hold_password, shown_source
 
 COMMANDS = {
     "track": "track the people in a video, a folder, a bag or a camera",
@@ -38,7 +38,7 @@ class _Formatter(logging.Formatter):
         level = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
         # A carriage return and an erase, so that the message replaces a progress bar's line.
         erase = "\r\x1b[K" if sys.stderr.isatty() else ""
-        return erase + level + hide_passwords(record.getMessage())
+        return erase + level + clean(record.getMessage())
 
 
 def version() -> str:
@@ -61,7 +61,7 @@ def _dispatch(words: Sequence[str]) -> int:
         print(f"line-tracker {version()}")
         return 0
     if words[0] not in COMMANDS:
-        raise unknown_name("command", words[0], [*COMMANDS, "--help", "--version"])
+        raise unknown_name("command", shown_source(words[0]), [*COMMANDS, "--help", "--version"])
     command = importlib.import_module(f"{__name__}.{words[0]}")
     parser = _Parser(
         f"line-tracker {words[0]}",
@@ -74,7 +74,14 @@ def _dispatch(words: Sequence[str]) -> int:
     for word in words[1 : words.index("--") if "--" in words else None]:
         if word.startswith("--") and word.partition("=")[0] not in options:
             raise unknown_name("option", word.partition("=")[0], options)
-    return int(command.run(parser.parse_args(words[1:])) or 0)
+    arguments, surplus = parser.parse_known_args(words[1:])
+    if surplus and any(
+        may_hold_password(word) for word in words if word in surplus or "//" in word
+    ):
+        parser.error("unrecognized arguments, which may hold a password; put a URL in quotes")
+    elif surplus:
+        parser.error(f"unrecognized arguments: {' '.join(surplus)}")
+    return int(command.run(arguments) or 0)
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -96,7 +103,9 @@ def main(words: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except OSError as error:
-        log.error("%s", f"{error.filename}: {error.strerror}" if error.filename else error)
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        fix = "; set TMPDIR to a folder that can be written" * ("temporary directory" in cause)
+        log.error("%s%s", cause, fix)
         return 2
     except ImportError as error:
         if not isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):

@@ -9,6 +9,7 @@ from typing import Any
 from line_tracker_ros.io.files import write_atomically
 from line_tracker_ros.io.formats.params import load_settings, parse_assignments
 from line_tracker_ros.settings import BACKENDS, TRACKERS, Settings
+from line_tracker_ros.user_text import clean
 
 
 def bounded(kind: Callable[[str], Any], low: float, high: float) -> Callable[[str], Any]:
@@ -86,6 +87,6 @@ def report(figures: Mapping[str, Any], json_path: Path | None) -> None:
         print(" " * width + "".join(name.rjust(room) for name, room in columns.items()))
     for name, row in figures.items():
         cells = "".join(cell(row.get(c)).rjust(room) for c, room in columns.items())
-        print(name.ljust(width) + (cells or f"  {cell(row):>8}"))
+        print(clean(name).ljust(width) + (cells or f"  {cell(row):>8}"))
     if json_path:
         write_atomically(json_path, (json.dumps(figures, indent=2) + "\n").encode())

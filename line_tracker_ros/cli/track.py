@@ -24,7 +24,7 @@ from line_tracker_ros.errors import FrameError, UserError
 from line_tracker_ros.io.formats.calibration import read_camera
 from line_tracker_ros.io.outputs import Output, check_outputs, open_output
 from line_tracker_ros.io.sources import open_source, read_ahead
-from line_tracker_ros.io.sources.base import RECONNECT_TIME, Source
+from line_tracker_ros.io.sources.base import RECONNECT_TIME, CameraLostError, Source
 from line_tracker_ros.pipeline import PUBLIC_NEEDS, Pipeline
 from line_tracker_ros.spatial.camera import Camera
 
@@ -82,14 +82,28 @@ def run(arguments: Namespace) -> None:
     if pipeline.uses_public_detections and None in (arguments.source, arguments.detections):
         raise UserError(f"{PUBLIC_NEEDS}: give a SOURCE and --detections")
     source.needed_scale = pipeline.needed_scale
-    with _deferred_signals() as stopping, ExitStack() as stack:
+    with _deferred_signals() as stopping:
         source.stopping, source.reconnect_time = stopping, arguments.reconnect
-        outputs, complete = [], False
-        for path in arguments.out:
-            outputs.append(open_output(path, source.frame_rate, **extras))
-            stack.callback(lambda output: output.close(complete=complete), outputs[-1])
-        _track(source, pipeline, camera, outputs, stopping)
-        complete = not stopping.is_set()
+        outputs: list[Output] = []
+        try:
+            outputs.extend(open_output(path, source.frame_rate, **extras) for path in arguments.out)
+            _track(source, pipeline, camera, outputs, stopping)
+        except CameraLostError:
+            _close(outputs, complete=False)
+            raise
+        except BaseException:
+            # A recording can be tracked again, but a camera's frames do not come back.
+            for kept in filter(None, [output.abandon(keep=source.live) for output in outputs]):
+                _log.warning("the frames so far are kept in %s", kept)
+            raise
+        _close(outputs, complete=not stopping.is_set())
+
+
+def _close(outputs: list[Output], *, complete: bool) -> None:
+    """Close each of them, also if another fails."""
+    with ExitStack() as stack:
+        for output in outputs:
+            stack.callback(output.close, complete=complete)
 
 
 @contextmanager
@@ -137,8 +151,9 @@ def _track(
         _log.log(
             level, "stopped by a signal, so the result is cut short at %s frames: %s", part, names
         )
-    elif source.skipped and not count:
-        raise UserError(f"none of the {source.skipped} frames could be used")
+    elif not count and (total := source.skipped or source.length):
+        raise UserError(f"none of the {total} frames could be used")
     rate = count / (time.perf_counter() - start)
     skipped = f"; {source.skipped} frames skipped" if source.skipped else ""
-    _log.info("%d frames at %.1f Hz, %d tracks%s", count, rate, highest_id, skipped)
+    level = logging.WARNING if source.skipped else logging.INFO
+    _log.log(level, "%d frames at %.1f Hz, %d tracks%s", count, rate, highest_id, skipped)

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from line_tracker_ros.errors import UserError, require
-from line_tracker_ros.io.files import locked
+from line_tracker_ros.io.files import cache_folder, locked
 
 PREFIX = "hf:"
 _NAME = re.compile(r"\w[\w.-]{0,95}/\w[\w.-]{0,95}", re.ASCII)
@@ -26,8 +26,7 @@ def say(text: str) -> None:
 
 def cached_path(repository: str) -> Path:
     """Return where the ONNX file of `OWNER/NAME` is kept."""
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return cache / "line_tracker_ros" / f"hub-{_FORMAT_VERSION}" / f"{repository}.onnx"
+    return cache_folder() / f"hub-{_FORMAT_VERSION}" / f"{repository}.onnx"
 
 
 def hub_model(name: str) -> Path:

@@ -2,15 +2,20 @@
 
 import codecs
 import fcntl
+import glob
 import os
 import re
+import secrets
+import shutil
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from line_tracker_ros.errors import UserError
 
 _BAG_SUFFIXES = (".bag", ".mcap", ".db3", ".zstd", ".zst", ".active")
+_MAX_NAME = 55
+"""Characters of a name that fit into a hidden one of 255 bytes, at four bytes each."""
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -50,25 +55,75 @@ def _sync(path: Path) -> None:
         os.close(descriptor)
 
 
-def replace_durably(partial: Path, path: Path) -> None:
-    """Rename a finished file to `path`. Its data reaches the disk before its new name does."""
-    _sync(partial)
-    partial.replace(path)
-    with suppress(OSError):  # Some file systems cannot sync a folder.
-        _sync(path.parent)
+class PartialFile:
+    """A hidden file that takes the place of `target` only once it is whole.
+
+    It is locked while its process lives, so the next writer of `target` can tell what a killed
+    one left behind, and removes that. `suffix` is for a library that needs a certain ending.
+    """
+
+    def __init__(self, target: Path, suffix: str = "") -> None:
+        self._target = target
+        name = target.name[-_MAX_NAME:]
+        ending = f".partial.{name}{'' if name.endswith(suffix) else suffix}"
+        target.parent.mkdir(parents=True, exist_ok=True)
+        for other in target.parent.glob(f".[0-9]*{glob.escape(ending)}"):
+            with suppress(OSError), other.open("r+b") as file:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                _remove_partial(other)
+        # Processes in different containers may have the same ID.
+        self.path = target.with_name(f".{secrets.randbelow(10**9)}{ending}")
+        self.folder = _folder_of(self.path)
+        """For a library that writes a folder. It is not made here, but is removed with the file."""
+        self._lock = self.path.open("xb")
+        with suppress(OSError):  # Some file systems have no locks.
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+    def commit(self, target: Path | None = None) -> None:
+        """Give the file its name, or another. Its data reaches the disk before the name does."""
+        _sync(self.path)
+        self.path.replace(target or self._target)
+        with suppress(OSError):  # Some file systems cannot sync a folder.
+            _sync(self.path.parent)
+
+    def close(self) -> None:
+        """Remove the file, unless it was committed."""
+        with self._lock, suppress(OSError):
+            _remove_partial(self.path)
+
+
+def _folder_of(partial: Path) -> Path:
+    return partial.with_name(f"{partial.name}.dir")
+
+
+def _remove_partial(partial: Path) -> None:
+    shutil.rmtree(_folder_of(partial), ignore_errors=True)
+    partial.unlink(missing_ok=True)
+
+
+def write_error(path: Path, error: OSError) -> UserError:
+    """Return the error for a file or a folder that cannot be written."""
+    cached = path.is_relative_to(cache_folder())
+    fix = "; set XDG_CACHE_HOME to a folder that can be written" if cached else ""
+    return UserError(f"cannot write {path}: {error.strerror or error}{fix}")
+
+
+def cache_folder() -> Path:
+    """Return where converted models and engines are kept."""
+    # Unlike `Path.home`, this does not raise for a container's user who has no home.
+    home = os.path.expanduser("~")  # noqa: PTH111
+    cache = os.environ.get("XDG_CACHE_HOME") or f"{'' if home == '~' else home}/.cache"
+    return Path(cache, "line_tracker_ros")
 
 
 def write_atomically(path: Path, data: bytes) -> None:
     """Replace `path` in one step, so that a kill or a power cut leaves the old file or the new."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_bytes(data)
-        replace_durably(partial, path)
+        with closing(PartialFile(path)) as partial:
+            partial.path.write_bytes(data)
+            partial.commit()
     except OSError as error:
-        if partial.exists():
-            partial.unlink()
-        raise UserError(f"cannot write {path}: {error.strerror}") from None
+        raise write_error(path, error) from None
 
 
 def find_child(folder: Path, *names: str) -> Path | None:
@@ -102,7 +157,7 @@ def locked(folder: Path, when_busy: Callable[[], None]) -> Iterator[None]:
         folder.mkdir(parents=True, exist_ok=True)
         lock = os.open(folder, os.O_RDONLY)
     except OSError as error:
-        raise UserError(f"cannot write {folder}: {error.strerror}") from None
+        raise write_error(folder, error) from None
     try:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -16,8 +16,8 @@ from rclpy.parameter import Parameter
 
 from line_tracker_ros.aliases import OLD_SETTINGS
 from line_tracker_ros.errors import UserError, unknown_name
-from line_tracker_ros.io.urls import is_url, public_name
 from line_tracker_ros.settings.schema import Spec, Value, find_spec
+from line_tracker_ros.user_text import shown_source
 
 _log = logging.getLogger(__name__)
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
@@ -69,7 +69,7 @@ def declare_parameters(
         numeric_name = type(value) is int and type(spec.default) is str and not spec.choices
         values[name] = spec.check(name, str(value) if numeric_name else value)
         # Any node can read a parameter, and bags record it, so a camera's password stays out.
-        shown = public_name(str(value)) if name == "source" and is_url(value) else values[name]
+        shown = shown_source(str(value)) if name == "source" else values[name]
         node.declare_parameter(name, shown, _descriptor(spec), ignore_override=True)
     for name, old in old_names.items():
         descriptor = _descriptor(replace(specs[name], meaning=f"The old name of {name}."))

@@ -5,6 +5,7 @@ import logging
 import os
 import shutil
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -18,11 +19,12 @@ from ament_index_python.packages import get_package_share_directory
 from rclpy.signals import SignalHandlerOptions
 
 from line_tracker_ros.errors import UserError, first_line
-from line_tracker_ros.io.urls import hide_passwords
+from line_tracker_ros.user_text import clean
 
 _PACKAGE_LOG = logging.getLogger("line_tracker_ros")
 _PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 _MIN_FREE_SHARED_MEMORY = 2**28
+_LOG_CURE = "set ROS_LOG_DIR to a folder that can be written"
 
 
 def _use_large_shared_memory() -> None:
@@ -37,18 +39,36 @@ def _use_large_shared_memory() -> None:
             os.environ[_PROFILE_VARIABLES[renamed]] = str(profile)
 
 
+def _log_folder_fault() -> str:
+    """Return why ROS cannot write its log file, which would stop the node from starting."""
+    name = os.environ.get("ROS_LOG_DIR") or f"{os.environ.get('ROS_HOME') or '~/.ros'}/log"
+    if name.startswith("~") and not os.environ.get("HOME"):
+        return "HOME is not set"
+    try:
+        (folder := Path(name).expanduser()).mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError) as error:
+        return f"{name} cannot be written ({getattr(error, 'strerror', error)})"
+    return ""
+
+
 @contextmanager
 def ros_session(arguments: list[str] | None = None) -> Iterator[None]:
     """Run rclpy with `arguments`, or the command line's. It gets no signals."""
     _use_large_shared_memory()
+    arguments = list(sys.argv if arguments is None else arguments)
+    if fault := _log_folder_fault():
+        arguments += ["--ros-args", "--disable-external-lib-logs"]
     try:
-        rclpy.init(
-            args=sys.argv if arguments is None else arguments,
-            signal_handler_options=SignalHandlerOptions.NO,
-        )
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     except Exception as error:  # rclpy's errors have no common base.
-        cause = hide_passwords(first_line(error).partition(", at ")[0])
+        cause = first_line(error).partition(", at ")[0]
+        if "logging" in cause:
+            raise UserError(f"ROS cannot open its log: {cause}; {_LOG_CURE}") from None
         raise UserError(f"wrong ROS arguments: {cause}") from None
+    if fault:
+        warning = f"the log is not kept in a file, since {fault}; {_LOG_CURE}"
+        rclpy.logging.get_logger("line_tracker_ros").warning(clean(warning))
     try:
         yield
     finally:
@@ -61,13 +81,14 @@ class _RosLogHandler(logging.Handler):
         self._logger = logger
 
     def emit(self, record: logging.LogRecord) -> None:
+        message = clean(record.getMessage())
         # rclpy ties a severity to each line of code that logs, so each needs its own.
         if record.levelno >= logging.ERROR:
-            self._logger.error(record.getMessage())
+            self._logger.error(message)
         elif record.levelno >= logging.WARNING:
-            self._logger.warning(record.getMessage())
+            self._logger.warning(message)
         else:
-            self._logger.info(record.getMessage())
+            self._logger.info(message)
 
 
 def log_through(node: Any) -> None:

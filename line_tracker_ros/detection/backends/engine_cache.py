@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from line_tracker_ros.errors import UserError
-from line_tracker_ros.io.files import write_atomically
+from line_tracker_ros.io.files import cache_folder, write_atomically
 
 _log = logging.getLogger(__name__)
 _E = TypeVar("_E")
@@ -24,8 +24,7 @@ _LAST_BUILD = "last-build.seconds"
 def cache_path(name: str, suffix: str, key_parts: Sequence[object]) -> Path:
     """Return the path of a cached file. Its name holds a hash of `key_parts`."""
     key = hashlib.sha256(repr(list(key_parts)).encode()).hexdigest()[:24]
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return cache / "line_tracker_ros" / f"{name}-{key}{suffix}"
+    return cache_folder() / f"{name}-{key}{suffix}"
 
 
 def read_cached(path: Path) -> bytes:

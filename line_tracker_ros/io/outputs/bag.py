@@ -1,6 +1,5 @@
 """An MCAP file of `/tracks`, its markers and its annotations, with their schemas."""
 
-import shutil
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,7 @@ from rosbags.interfaces import (
 from rosbags.rosbag2 import StoragePlugin, Writer
 
 from line_tracker_ros.frames import Result
+from line_tracker_ros.io.files import write_error
 from line_tracker_ros.io.outputs.base import Output
 from line_tracker_ros.io.outputs.scene import STATIC_TOPIC, Scene
 from line_tracker_ros.io.outputs.schemas import make, typestore
@@ -52,12 +52,15 @@ class BagOutput(Output):
 
     def __init__(self, path: Path, *, scene: bool = False) -> None:
         super().__init__(path)
-        self._folder = self._partial.with_suffix(".folder")
-        self._writer = Writer(self._folder, version=8, storage_plugin=StoragePlugin.MCAP)
-        self._writer.open()
+        self._writer = Writer(self._partial.folder, version=8, storage_plugin=StoragePlugin.MCAP)
         self._connections: dict[str, Connection] = {}
-        for topic, kind in _TOPICS.items():
-            self._connect(topic, kind.replace("/", "/msg/"))
+        try:
+            self._writer.open()
+            for topic, kind in _TOPICS.items():
+                self._connect(topic, kind.replace("/", "/msg/"))
+        except OSError as error:
+            self._partial.close()
+            raise write_error(self.path, error) from None
         self._scene = Scene(make) if scene else None
         self._markers = {"/tracks/markers": Markers(make)}
         if scene:
@@ -86,9 +89,6 @@ class BagOutput(Output):
             self._writer.write(connection, self._time, data)
 
     def _finish(self) -> bool:
-        try:
-            self._writer.close()
-            next(self._folder.glob("*.mcap")).replace(self._partial)
-        finally:
-            shutil.rmtree(self._folder)
+        self._writer.close()
+        next(self._partial.folder.glob("*.mcap")).replace(self._partial.path)
         return True

@@ -65,7 +65,7 @@ class TextOutput(Output):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self._json = path.suffix.lower() == ".jsonl"
-        self._file = self._partial.open("wb", buffering=0)
+        self._file = self._partial.path.open("wb", buffering=0)
         self._whole = 0
 
     def _write(self, result: Result) -> None:
@@ -73,11 +73,12 @@ class TextOutput(Output):
             data = (json.dumps(to_record(result)) + "\n").encode()
         else:
             data = format_results(result.frame.number, result.tracks).encode()
-        if self._file.write(data) != len(data):
-            raise OSError("the disk is full")
+        rest = memoryview(data)
+        while rest:  # After a short write, the next one raises with the cause.
+            rest = rest[self._file.write(rest) :]
         self._whole += len(data)
 
     def _finish(self) -> bool:
-        self._file.truncate(self._whole)
-        self._file.close()
+        with self._file:
+            self._file.truncate(self._whole)
         return True

@@ -28,10 +28,11 @@ class VideoOutput(Output):
     With `birds_eye`, a square view from above is added on the right.
     """
 
+    _SUFFIX = ".mp4"
+
     def __init__(self, path: Path, frame_rate: float, *, birds_eye: bool = False) -> None:
         super().__init__(path)
         self._birds_eye = BirdsEyeView() if birds_eye else None
-        self._partial = self._partial.replace(self._partial.with_suffix(".mp4"))
         self._frame_rate = round(min(max(frame_rate, 0.1), 240), 2)
         self._writer: cv2.VideoWriter | None = None
         self._size = (0, 0)
@@ -56,9 +57,10 @@ class VideoOutput(Output):
             shrink = min(1, _MAX_VIDEO_SIDE / max(image.shape))
             width, height = (max(int(side * shrink) // 2 * 2, 16) for side in image.shape[1::-1])
             self._size, codec = (width, height), cv2.VideoWriter.fourcc(*"mp4v")
-            self._writer = cv2.VideoWriter(str(self._partial), codec, self._frame_rate, self._size)
+            path = str(self._partial.path)
+            self._writer = cv2.VideoWriter(path, codec, self._frame_rate, self._size)
         if not self._writer.isOpened():
-            raise OSError("this OpenCV has no MPEG-4 encoder")
+            raise OSError("the disk is full, or this OpenCV has no MPEG-4 encoder")
         image = cv2.resize(image, self._size)
         if self._last and self._last[1] is not None and stamp is not None:
             step = stamp - self._last[1]
@@ -76,6 +78,22 @@ class VideoOutput(Output):
         if self._writer is None or not self._writer.isOpened():
             return False
         self._writer.release()
-        if not cv2.VideoCapture(str(self._partial)).isOpened():
+        if not _is_whole(self._partial.path):
             raise OSError("the video could not be finished; is the disk full?")
         return True
+
+
+def _is_whole(path: Path) -> bool:
+    """OpenCV reports no failed write. A whole file's boxes end with it, and hold its index."""
+    size, at, kinds = path.stat().st_size, 0, set()
+    with path.open("rb") as file:
+        while at < size:
+            file.seek(at)
+            head = file.read(16)
+            length = int.from_bytes(head[:4], "big")
+            length = int.from_bytes(head[8:], "big") if length == 1 else length
+            if length < 8:
+                return False
+            at += length
+            kinds.add(head[4:8])
+    return at == size and b"moov" in kinds

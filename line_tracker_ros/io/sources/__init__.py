@@ -14,6 +14,7 @@ from line_tracker_ros.io.sources.video import Video
 from line_tracker_ros.io.sources.webcam import Webcam
 from line_tracker_ros.io.urls import is_url
 from line_tracker_ros.settings import Settings
+from line_tracker_ros.user_text import may_hold_password
 
 __all__ = ["Source", "open_source", "read_ahead"]
 
@@ -36,6 +37,11 @@ def open_source(
         if topic or detections:
             raise UserError("a network stream goes with neither a topic nor a file of detections")
         return Stream(str(name))
+    if name is not None and may_hold_password(str(name)):
+        raise UserError(
+            "the source does not exist as a file, and is no URL, which starts with rtsp:// or"
+            " http://; it is not shown, since it may hold a password"
+        )
     path = None if name is None else Path(name).expanduser()
     info = read_sequence_info(path) if path and path.is_dir() else None
     frame_rate = frame_rate or (info.frame_rate if info else None)

@@ -6,11 +6,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from pathlib import Path
 
+from line_tracker_ros.errors import UserError
 from line_tracker_ros.frames import Frame
 from line_tracker_ros.io.images.compressed import NeededScale
 from line_tracker_ros.logs import Throttle
 
 RECONNECT_TIME = 30.0
+
+
+class CameraLostError(UserError):
+    """A live camera gives no more frames, which is where its recording ends."""
 
 
 class Source(ABC):

@@ -13,9 +13,10 @@ from line_tracker_ros.image_limits import MAX_PIXELS
 from line_tracker_ros.io.images.encodings import as_bgr
 from line_tracker_ros.io.images.tone_mapping import ToneMapper
 from line_tracker_ros.io.images.video_packets import frame_pixels
-from line_tracker_ros.io.sources.base import Source
+from line_tracker_ros.io.sources.base import CameraLostError, Source
 from line_tracker_ros.io.sources.video import DEFAULT_RATE
-from line_tracker_ros.io.urls import SCHEMES, host_of, public_name
+from line_tracker_ros.io.urls import SCHEMES
+from line_tracker_ros.user_text import host_of, public_name
 
 _log = logging.getLogger(__name__)
 TIMEOUT = 5.0
@@ -166,7 +167,8 @@ class Stream(Source):
                     continue
                 if time.monotonic() - seen > self.reconnect_time + (0 if cause else TIMEOUT):
                     late = f"gave no picture for {self.reconnect_time:g} s"
-                    raise UserError(f"the stream {self._name} {late}: {cause or 'none decodes'}")
+                    cause = cause or "none decodes"
+                    raise CameraLostError(f"the stream {self._name} {late}: {cause}")
                 if cause:
                     if not lost and self._hang_up.alive:
                         _log.warning("lost the stream %s: %s; reconnecting", self._name, cause)

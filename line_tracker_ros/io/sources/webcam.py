@@ -8,7 +8,7 @@ import cv2
 
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.frames import Frame
-from line_tracker_ros.io.sources.base import Source
+from line_tracker_ros.io.sources.base import CameraLostError, Source
 from line_tracker_ros.io.sources.video import DEFAULT_RATE, quieten_opencv
 
 
@@ -29,5 +29,5 @@ class Webcam(Source):
         for number in itertools.count(1):
             good, image = self._capture.read()
             if not good:
-                raise UserError(f"the webcam {self._device} stopped giving frames")
+                raise CameraLostError(f"the webcam {self._device} stopped giving frames")
             yield Frame(image, time.time(), number)

@@ -20,7 +20,6 @@ from videos import shows_frame
 
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.io.sources import open_source
-from line_tracker_ros.io.urls import hide_passwords
 
 MEDIAMTX = os.environ.get("LINE_TRACKER_MEDIAMTX")
 
@@ -107,20 +106,6 @@ def test_a_mistake_does_not_show_the_password(refused, tmp_path, monkeypatch, wo
             *words.replace("URL", url).replace("WRONG", url.replace("me:", "x:")).split()
         )
     assert (cause in line, PASSWORD in line) == (True, False)
-
-
-@pytest.mark.parametrize(
-    ("text", "shown"),
-    [
-        ("at rtsp://me:p@ss@cam:554/a now", "at rtsp://cam:554 now"),
-        ("rtsp://cam/user=me_password=secret_channel=1", "rtsp://cam"),
-        ("rtsp://me:12/34@cam/a", "rtsp://..."),
-        ("http://[::1]:80/a?pwd=secret", "http://[::1]:80"),
-        ("see https://example.invalid/page", "see https://example.invalid/page"),
-    ],
-)
-def test_a_password_is_hidden_wherever_the_url_has_it(text, shown):
-    assert hide_passwords(text) == shown
 
 
 def test_without_pyav_the_error_names_the_extra(monkeypatch):
