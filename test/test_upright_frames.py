@@ -19,8 +19,10 @@ from line_tracker_ros.tracking import Detections
 
 CAMERA = Camera(SIZE, np.array([[300.0, 0, 160], [0, 300, 120], [0, 0, 1]]))
 BOX = [205, 70, 30, 100]
-"""A person of 1.75 m who is 5.25 m ahead and 1.05 m to the right."""
-PLACE = [5.25, -1.05, 1]
+"""A person of 1.75 m, whose toes and forehead are 5.25 m ahead."""
+AHEAD, RIGHT = 5.31, 1.06
+"""The body's centre, which is 6 cm behind them."""
+PLACE = [AHEAD, -RIGHT, 1]
 OPTICAL = np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]])
 
 
@@ -113,7 +115,7 @@ def test_a_body_frame_gives_the_right_place_and_one_warning(name, caplog):
         quiet := run({"spatial.camera_axes": "body"}, frame_id=name),
     ):
         assert result.pose_frame_id == name
-        assert result.located.positions[0] == pytest.approx([5.25, -1.05, 0], abs=0.05)
+        assert result.located.positions[0] == pytest.approx([AHEAD, -RIGHT, 0], abs=0.05)
     assert quiet.faults == {}
 
 
@@ -135,7 +137,7 @@ def test_a_pitched_camera_is_neither_turned_nor_given_the_wrong_axes(name, body,
 
 def test_an_optical_frame_cannot_be_the_fixed_one():
     result = run({"spatial.fixed_frame": "cam_optical"}, pose=np.eye(4), frame_id="cam_optical")
-    assert result.located.positions[0] == pytest.approx([1.05, 0, 5.25], abs=0.05)
+    assert result.located.positions[0] == pytest.approx([RIGHT, 0, AHEAD], abs=0.05)
     assert "must have z up" in result.faults["transform"]
 
 
@@ -162,7 +164,7 @@ def test_depth_in_other_units_is_left_out_until_its_scale_is_given(factor, caplo
     depth = np.full((60, 80), 4.0 * factor)
     result = run(depth=depth)
     assert result.located.sources[0] == RangeSource.HEIGHT_PRIOR
-    assert result.located.positions[0, 2] == pytest.approx(5.25, abs=0.05)
+    assert result.located.positions[0, 2] == pytest.approx(AHEAD, abs=0.05)
     assert caplog.text.count("spatial.depth_scale") == 1
     scaled = run({"spatial.depth_scale": 1 / factor}, depth=depth)
     assert (scaled.faults, scaled.located.sources[0]) == ({}, RangeSource.DEPTH)
@@ -195,7 +197,7 @@ def test_depth_that_was_stretched_to_8_bits_is_left_out(step):
     levels = (255 * (depth - depth.min()) / np.ptp(depth)).round().astype(np.float32)
     result = run(depth=levels * step)
     assert "256 grey levels" in result.faults["depth"]
-    assert result.located.positions[0, 2] == pytest.approx(5.25, abs=0.05)
+    assert result.located.positions[0, 2] == pytest.approx(AHEAD, abs=0.05)
     fixed_steps = run({"spatial.depth_scale": 0.05}, depth=(depth / 0.05).round())
     assert (fixed_steps.faults, fixed_steps.located.sources[0]) == ({}, RangeSource.DEPTH)
 
@@ -265,9 +267,9 @@ def test_overlapping_pipelines_leave_blas_as_it_was():
 
     def work(inside, go):
         pipeline = Pipeline(load_model=False)
-        track = pipeline.tracker.track
+        step = pipeline.tracker.associate
         pipeline._blas = [blas]  # The real count depends on the cores, and on threadpoolctl.
-        pipeline.tracker.track = lambda *given: (inside.set(), go.wait(30), track(*given))[2]
+        pipeline.tracker.associate = lambda *given: (inside.set(), go.wait(30), step(*given))[2]
         pipeline.run(Frame(None, 0, detections=Detections.from_boxes([BOX], [0.9])))
 
     threads = [threading.Thread(target=work, args=pair) for pair in events]

@@ -104,7 +104,7 @@ def read_ranges(
     ranges[DEPTH], errors[DEPTH] = m.depth, _DEPTH_SIGMA**2
     noise[DEPTH] = (_DEPTH_SIGMA / 2) ** 2 + (_SURFACE_NOISE / known.range) ** 2
     ranges[STANDING, whole] = settings.person_height * shapes.standing_ranges(m)[whole]
-    noise[STANDING], errors[STANDING] = m.noise, prior + fit.doubts
+    noise[STANDING], errors[STANDING] = m.noise, prior + np.maximum(fit.doubts, fit.seated)
     ranges[OUTLINE] = np.where(whole, np.nan, fit.ranges * settings.person_height / known.stature)
     # The box of someone who crouches or lies changes more with their limbs than with their range.
     limbs = np.where(shapes.POSTURES[fit.shapes] > shapes.Posture.SITTING, fit.variances, 0)

@@ -123,6 +123,8 @@ class Fit:
     """Relative, without that of the stature."""
     doubts: Floats
     """The relative variance of the range over all shapes."""
+    seated: Floats
+    """The relative variance of a standing body's range, since the same box may show a seat."""
     legless: Mask
     """Whether the box's lower edge is not where the body rests."""
     whole: Mask
@@ -146,6 +148,10 @@ def fit(m: Measurements, known: Beliefs, weights: Floats, seconds: Floats) -> tu
     """Return the fit, and the shapes' new probabilities. Each box stands for so many `seconds`."""
     stature, rows = known.stature[:, None], np.arange(len(m))
     size, variance, fits = _size_ranges(m, known)
+    fits += _by_joints(m)
+    # An earlier range that came from the same box cannot say that this box shows a standing body.
+    odds = np.exp(np.minimum(fits[:, SEATED] - fits[:, WHOLE], 20)) * PRIORS[SEATED] / PRIORS[WHOLE]
+    seated = odds / (1 + odds) * math.log(HEIGHTS[SEATED]) ** 2
     miss = size - np.log(known.range)[:, None]
     spread = variance + (known.stature_variance + known.range_variance)[:, None]
     adult = _density(miss * miss / spread, spread)
@@ -163,7 +169,7 @@ def fit(m: Measurements, known: Beliefs, weights: Floats, seconds: Floats) -> tu
     spread += stature**2 * (_ANCHOR_SIGMAS**2 + legless * _TOP_SIGMAS**2)
     fits += _density(miss * miss / spread, spread, tail=_STEP_TAIL) * ~(m.cut[:, :1] & legless)
     rarity = np.where(known.stood, _KNOWN_RARITY, _RARITY) * np.isfinite(seconds)
-    fits += _by_joints(m) + np.outer(rarity, np.log(PRIORS))
+    fits += np.outer(rarity, np.log(PRIORS))
 
     fits -= fits.max(axis=1, keepdims=True)
     possible = weights * ~(m.cut[:, 1:2] & _UPRIGHT & ~LEGS_HIDDEN) + 1e-9
@@ -172,10 +178,10 @@ def fit(m: Measurements, known: Beliefs, weights: Floats, seconds: Floats) -> tu
     weights = possible * np.exp(fits * np.minimum(seconds / _EVIDENCE_TIME, 1)[:, None])
     shapes = now.argmax(axis=1)
     doubts = (now * (size - size[rows, shapes, None]) ** 2).sum(axis=1)
-    chosen = np.exp(size[rows, shapes]), variance[rows, shapes], doubts, legless[rows, shapes]
+    chosen = np.exp(size[rows, shapes]), variance[rows, shapes], doubts, seated
     weights /= weights.sum(axis=1, keepdims=True)
     whole = (shapes == WHOLE) & (weights[:, WHOLE] > _SURE) & ~m.cut[:, 0] & ~m.steep
-    return Fit(shapes, *chosen, whole), weights
+    return Fit(shapes, *chosen, legless[rows, shapes], whole), weights
 
 
 def _density(squares: Floats, variances: Floats, count: int = 1, tail: float = _TAIL) -> Floats:

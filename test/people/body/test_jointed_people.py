@@ -303,6 +303,17 @@ def test_someone_who_stands_on_a_platform_is_not_pulled_down_to_the_floor():
     assert located.positions[0] == pytest.approx(figure.center, abs=0.15)
 
 
+@each_detector
+@pytest.mark.parametrize("heading", [90, 135, 180])
+def test_someone_first_seen_seated_is_not_at_a_confident_wrong_range_without_a_floor(
+    heading, joints
+):
+    figure = Figure(3.0, angles=SEATED, heading=heading)
+    located = Robot(floor=False).watch(figure, 3, joints=joints)[-1].located
+    miss = abs(located.positions[0, 0] - figure.center[0])
+    assert miss < (0.2 if joints else 2.2 * located.position_covariances[0, 0, 0] ** 0.5)
+
+
 def test_the_base_gives_the_floor_and_the_pitch_without_a_fixed_frame():
     robot, figure = Robot(1.5, 15, spatial__fixed_frame=""), Figure(4.0, 0.5)
     frame = Frame(None, 0, 0, robot.detect(figure), SIZE, CAMERA, base=robot.base)

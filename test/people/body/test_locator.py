@@ -253,7 +253,8 @@ def test_the_robots_speed_makes_a_standing_persons_velocity_less_certain():
             pose[1, 3] = speed * (n - 19) / 10
             located = locate(locator, box_of(12, 0, pose), pose=pose)
         variances.append(located.velocity_covariances[0, 1, 1])
-    assert variances[1] - variances[0] == pytest.approx((4 * 0.11 / 1.75) ** 2, rel=0.5)
+    scale_sigma = (variances[1] - variances[0]) ** 0.5 / 4
+    assert 0.11 / 1.75 < scale_sigma < 0.09  # The stature's, and a little for a possible seat.
 
 
 def test_a_position_is_never_more_certain_than_the_bodys_centre_is_defined():
