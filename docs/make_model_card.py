@@ -15,7 +15,8 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats, Image
 from line_tracker_ros.detection import create_detector
-from line_tracker_ros.evaluation.scoring import Truth, has_labels
+from line_tracker_ros.evaluation.suites import has_labels
+from line_tracker_ros.evaluation.truth import Truth
 from line_tracker_ros.io.formats.mot import find_sequences
 from line_tracker_ros.io.sources import open_source
 from line_tracker_ros.settings import Settings

@@ -1,12 +1,14 @@
-"""Score a tracker against ground truth: HOTA, IDF1, MOTA and identity switches.
+"""Score a tracker against ground truth: HOTA, IDF1, MOTA, switches, MT and ML.
 
-SUITE is a MOTChallenge sequence, or a folder of them. Without RESULTS the tracker is run: on the
-images where a sequence has them, else on its det/det.txt. A sequence without a gt folder gets
-the number of IDs and boxes published; on footage of nobody, each is a false one.
+SUITE is a MOTChallenge sequence, a folder of them, or KITTI's folder with image_02 and label_02.
+Without RESULTS the tracker is run: on the images where a sequence has them, else on its
+det/det.txt. A sequence without labels gets the number of IDs and boxes published; on footage of
+nobody, each is a false one.
 
 examples:
   line-tracker eval MOT17/train --json figures.json
   line-tracker eval MOT17/train results
+  line-tracker eval MOT17 --interpolate 20 --out submission.zip
   line-tracker eval MOT17/train --compare tracker=mnt --compare tracker=mnt,mnt.score=manual
   line-tracker eval Market-1501 --reid --set reid.file=osnet.onnx
 """
@@ -15,25 +17,28 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from line_tracker_ros.arrays import Floats
-from line_tracker_ros.cli.options import add_settings, files_read, report, settings_of
+from line_tracker_ros.cli.options import (
+    add_interpolation,
+    add_settings,
+    files_read,
+    report,
+    settings_of,
+)
 from line_tracker_ros.detection.appearance.crops import load_encoder
 from line_tracker_ros.errors import UserError
+from line_tracker_ros.evaluation import suites
 from line_tracker_ros.evaluation.following import evaluate_following
-from line_tracker_ros.evaluation.recording import affects_detections, result_rows, run_together
+from line_tracker_ros.evaluation.interpolation import interpolate_tracks
+from line_tracker_ros.evaluation.recording import affects_detections, run_together
 from line_tracker_ros.evaluation.reid import evaluate_reid
-from line_tracker_ros.evaluation.scoring import (
-    ALL,
-    Figures,
-    Truth,
-    count_published,
-    has_labels,
-    score,
-)
-from line_tracker_ros.io.files import find_child, write_atomically
-from line_tracker_ros.io.formats.mot import find_sequences, format_results, read_labelled_boxes
+from line_tracker_ros.evaluation.scoring import ALL, Figures, count_published, score
+from line_tracker_ros.evaluation.truth import Truth
+from line_tracker_ros.io.files import find_child
 from line_tracker_ros.io.formats.params import parse_assignments
 from line_tracker_ros.io.outputs import check_outputs
 from line_tracker_ros.settings import Settings
+
+_PEOPLE_ALONE = Settings().detector.labels
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -55,7 +60,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="NAME=VALUE,...",
         help="also track the same detections with these settings changed; may repeat",
     )
-    add("--out", type=Path, metavar="FOLDER", help="keep the tracker's result files")
+    add(
+        "--out",
+        type=Path,
+        metavar="FOLDER|FILE.zip",
+        help="keep the result files; a .zip is a submission for a test server",
+    )
+    add_interpolation(parser)
     add("--json", type=Path, metavar="FILE", help="also write the figures here")
     add("--follow", action="store_true", help="choose each labelled person: score the following")
     add("--kitti", action="store_true", help="SUITE holds KITTI's 3D labels: score the metres")
@@ -80,31 +91,38 @@ def run(arguments: Namespace) -> None:
         return
     if arguments.follow and (arguments.results or arguments.compare or arguments.out):
         raise UserError("--follow runs the tracker alone: leave out RESULTS, --compare and --out")
-    sequences = find_sequences(arguments.suite)
+    sequences = suites.find_suite(arguments.suite)
     names = [sequence.resolve().name for sequence in sequences]
-    truths = [Truth(sequence) for sequence in sequences if has_labels(sequence)]
+    truths = [Truth(sequence) for sequence in sequences if suites.has_labels(sequence)]
     given = [_result_file(arguments.results, n, len(names)) for n in names if arguments.results]
-    check_outputs(json_files, files_read(arguments, settings, [*given, *(t.path for t in truths)]))
+    zipped = [arguments.out] if arguments.out and arguments.out.suffix.lower() == ".zip" else []
+    read = files_read(arguments, settings, [*given, *(truth.path for truth in truths)])
+    check_outputs(json_files + zipped, read)
     if arguments.follow:
         figures = evaluate_following(sequences, settings, given_detections=arguments.detections)
         report(figures, arguments.json)
         return
-    if given and arguments.compare:
-        raise UserError("--compare runs trackers, so it cannot go with RESULTS")
+    if given and (arguments.compare or arguments.interpolate):
+        option = "--compare" if arguments.compare else "--interpolate"
+        raise UserError(f"{option} runs trackers, so it cannot go with RESULTS")
+    if any(map(suites.classes_of, sequences)) and settings.detector.labels == _PEOPLE_ALONE:
+        settings = settings.with_values({"detector.labels": ""})
     variants = {changes: _variant(settings, changes) for changes in arguments.compare}
     results: list[dict[str, Floats]] = [{} for _ in range(1 + len(variants))]
-    for i, name in enumerate(names):
+    for i, (name, sequence) in enumerate(zip(names, sequences, strict=True)):
         if given:
-            results[0][name] = read_labelled_boxes(given[i])
+            results[0][name] = suites.read_results(given[i], sequence)
             continue
         runs = run_together(
-            sequences[i], settings, list(variants.values()), given_detections=arguments.detections
+            sequence, settings, list(variants.values()), given_detections=arguments.detections
         )
         for rows, frames in zip(results, runs, strict=True):
-            rows[name] = result_rows(frames)
-        if arguments.out:
-            text = "".join(format_results(*frame) for frame in runs[0])
-            write_atomically(arguments.out / f"{name}.txt", text.encode())
+            filled = interpolate_tracks(frames, arguments.interpolate)
+            rows[name] = suites.result_rows(filled, suites.classes_of(sequence))
+        if arguments.out and not zipped:
+            suites.write_results(arguments.out, {sequence: results[0][name]})
+    if zipped:
+        suites.write_results(arguments.out, dict(zip(sequences, results[0].values(), strict=True)))
     compared = {
         name: _figures(truths, rows)[ALL] for name, rows in zip(variants, results[1:], strict=True)
     }

@@ -11,6 +11,9 @@ from line_tracker_ros.io.formats.params import load_settings, parse_assignments
 from line_tracker_ros.settings import BACKENDS, TRACKERS, Settings
 from line_tracker_ros.user_text import clean
 
+_MAX_GAP = 120
+"""Frames. Interpolation holds back as many, with their images."""
+
 
 def bounded(kind: Callable[[str], Any], low: float, high: float) -> Callable[[str], Any]:
     """Return an argument type for a number in a range."""
@@ -39,6 +42,17 @@ def add_settings(parser: ArgumentParser) -> None:
     parser.add_argument("--params", type=Path, metavar="FILE", help="the node's parameter file")
     parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="any setting; may repeat"
+    )
+
+
+def add_interpolation(parser: ArgumentParser) -> None:
+    """Add `--interpolate`."""
+    parser.add_argument(
+        "--interpolate",
+        type=bounded(int, 0, _MAX_GAP),
+        default=0,
+        metavar="FRAMES",
+        help="fill gaps of up to this many frames between two detections of an ID; 20 is usual",
     )
 
 

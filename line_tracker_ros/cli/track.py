@@ -13,14 +13,22 @@ import signal
 import threading
 import time
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from tqdm import tqdm
 
-from line_tracker_ros.cli.options import add_settings, bounded, files_read, settings_of
+from line_tracker_ros.cli.options import (
+    add_interpolation,
+    add_settings,
+    bounded,
+    files_read,
+    settings_of,
+)
 from line_tracker_ros.errors import FrameError, UserError
+from line_tracker_ros.evaluation.interpolation import interpolate
+from line_tracker_ros.frames import Result
 from line_tracker_ros.io.formats.calibration import read_camera
 from line_tracker_ros.io.outputs import Output, check_outputs, open_output
 from line_tracker_ros.io.sources import open_source, read_ahead
@@ -56,6 +64,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="SECONDS",
         help="how long to try a lost network camera again (default: %(default)g)",
     )
+    add_interpolation(parser)
     add_settings(parser)
 
 
@@ -75,6 +84,8 @@ def run(arguments: Namespace) -> None:
         topic=arguments.topic,
         detections=arguments.detections,
     )
+    if source.live and arguments.interpolate:
+        raise UserError("--interpolate looks ahead, so it needs a recording and not a live camera")
     check_outputs(arguments.out, files_read(arguments, settings, [calibration, *source.files]))
     rectified = settings.image.rectified
     camera = read_camera(calibration, rectified, arguments.topic) if calibration else None
@@ -87,7 +98,8 @@ def run(arguments: Namespace) -> None:
         outputs: list[Output] = []
         try:
             outputs.extend(open_output(path, source.frame_rate, **extras) for path in arguments.out)
-            _track(source, pipeline, camera, outputs, stopping)
+            with closing(_results(source, pipeline, camera, stopping)) as results:
+                _track(source, interpolate(results, arguments.interpolate), outputs, stopping)
         except CameraLostError:
             _close(outputs, complete=False)
             raise
@@ -120,14 +132,9 @@ def _deferred_signals() -> Iterator[threading.Event]:
             signal.signal(number, handler)
 
 
-def _track(
-    source: Source,
-    pipeline: Pipeline,
-    camera: Camera | None,
-    outputs: list[Output],
-    stopping: threading.Event,
-) -> None:
-    start, count, highest_id = time.perf_counter(), 0, 0
+def _results(
+    source: Source, pipeline: Pipeline, camera: Camera | None, stopping: threading.Event
+) -> Generator[Result, None, None]:
     # Reading ahead would make a live camera's frames wait.
     with closing((f for f in source) if source.live else read_ahead(source)) as frames:
         for frame in tqdm(frames, total=source.length, unit="frame", leave=False, disable=None):
@@ -135,13 +142,19 @@ def _track(
                 break
             frame.camera = camera or frame.camera
             try:
-                result = pipeline.run(frame)
+                yield pipeline.run(frame)
             except FrameError as error:
                 source.skip(frame.number, error)
-                continue
-            for output in outputs:
-                output.write(result)
-            count, highest_id = count + 1, int(result.tracks.ids.max(initial=highest_id))
+
+
+def _track(
+    source: Source, results: Iterable[Result], outputs: list[Output], stopping: threading.Event
+) -> None:
+    start, count, highest_id = time.perf_counter(), 0, 0
+    for result in results:
+        for output in outputs:
+            output.write(result)
+        count, highest_id = count + 1, int(result.tracks.ids.max(initial=highest_id))
     if stopping.is_set() and not count:
         _log.warning("the run is cut short before its first frame, so no output is written")
     elif stopping.is_set() and count + source.skipped != source.length:

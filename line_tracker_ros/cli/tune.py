@@ -16,9 +16,9 @@ from tqdm import trange
 from line_tracker_ros.cli.options import add_settings, bounded, files_read, settings_of
 from line_tracker_ros.errors import UserError, require
 from line_tracker_ros.evaluation.recording import record
-from line_tracker_ros.evaluation.scoring import Truth
+from line_tracker_ros.evaluation.suites import find_suite
+from line_tracker_ros.evaluation.truth import Truth
 from line_tracker_ros.evaluation.tuning import ConstantsTuner, SettingsTuner
-from line_tracker_ros.io.formats.mot import find_sequences
 from line_tracker_ros.io.formats.params import write_params
 from line_tracker_ros.io.outputs import check_outputs
 
@@ -42,7 +42,7 @@ def run(arguments: Namespace) -> None:
         ConstantsTuner.check(settings)
     else:
         require("optuna", "eval", "tuning")
-    truths = {s: Truth(s) for suite in arguments.suites for s in find_sequences(suite)}
+    truths = {s: Truth(s) for suite in arguments.suites for s in find_suite(suite)}
     if arguments.out.suffix.lower() not in (".yaml", ".yml"):
         raise UserError(f"the output {arguments.out} must end in .yaml")
     check_outputs([arguments.out], files_read(arguments, settings, []))

@@ -9,7 +9,8 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.evaluation.recording import open_sequence
-from line_tracker_ros.evaluation.scoring import ALL, Figures, Truth
+from line_tracker_ros.evaluation.scoring import ALL, Figures
+from line_tracker_ros.evaluation.truth import Truth
 from line_tracker_ros.frames import Result
 from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.settings import Settings

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 from tqdm import tqdm
 
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.frames import Result
 from line_tracker_ros.io.files import find_child
+from line_tracker_ros.io.formats import kitti
 from line_tracker_ros.io.sources import open_source, read_ahead
 from line_tracker_ros.io.sources.base import Source
 from line_tracker_ros.pipeline import Pipeline
@@ -65,7 +65,9 @@ def affects_detections(name: str) -> bool:
 
 
 def has_images(sequence: Path) -> bool:
-    """Return whether a MOTChallenge sequence holds its frames."""
+    """Return whether a sequence holds its frames."""
+    if kitti.is_sequence(sequence):
+        return sequence.is_dir()
     return any(find_child(sequence, name) for name in ("img1", "video.mp4"))
 
 
@@ -73,6 +75,8 @@ def open_sequence(
     sequence: Path, settings: Settings, given_detections: bool
 ) -> tuple[Source, bool]:
     """Return the frames, and whether they need a model."""
+    if kitti.is_sequence(sequence) and not given_detections:
+        return open_source(sequence, settings, frame_rate=kitti.FRAME_RATE), True
     given = given_detections or not has_images(sequence)
     file = find_child(sequence, "det", "det.txt") if given else None
     if given and file is None:
@@ -131,9 +135,3 @@ def replay(frames: Iterable[RecordedFrame], settings: Settings) -> list[tuple[in
     """Return each frame's number and tracks."""
     tracker = create_tracker(settings=settings)
     return [frame.track(tracker) for frame in frames]
-
-
-def result_rows(frames: Iterable[tuple[int, Tracks]]) -> Floats:
-    """Return rows of frame, id and box, rounded as in a result file."""
-    parts = [np.column_stack([np.full(len(t), n), t.ids, t.boxes.round(2)]) for n, t in frames]
-    return np.concatenate([np.zeros((0, 6)), *parts])

@@ -8,8 +8,10 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.errors import UserError, require
-from line_tracker_ros.evaluation.recording import RecordedFrame, replay, result_rows
-from line_tracker_ros.evaluation.scoring import ALL, Truth, score
+from line_tracker_ros.evaluation.recording import RecordedFrame, replay
+from line_tracker_ros.evaluation.scoring import ALL, score
+from line_tracker_ros.evaluation.suites import result_rows
+from line_tracker_ros.evaluation.truth import Truth
 from line_tracker_ros.settings import SPECS, Settings
 from line_tracker_ros.settings.schema import Value
 
@@ -85,7 +87,8 @@ class Tuner(ABC):
         """Run one more trial."""
 
     def _hota(self, settings: Settings) -> float:
-        results = {t.name: result_rows(replay(m, settings)) for t, m in self._footage.items()}
+        footage = self._footage.items()
+        results = {t.name: result_rows(replay(m, settings), t.classes) for t, m in footage}
         return score(list(self._footage), results)[ALL]["HOTA"]
 
     def _try(self, values: Mapping[str, Value]) -> float:

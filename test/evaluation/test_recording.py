@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from line_tracker_ros.evaluation.recording import record, replay, result_rows, run_together
+from line_tracker_ros.evaluation.recording import record, replay, run_together
+from line_tracker_ros.evaluation.suites import result_rows
 from line_tracker_ros.settings import Settings
 
 

@@ -88,10 +88,16 @@ def read_labelled_boxes(path: Path) -> Floats:
 
 def format_results(frame: int, tracks: Tracks) -> str:
     """Return one frame's lines of a result file."""
-    rows = zip(tracks.ids.tolist(), tracks.boxes.tolist(), tracks.scores.tolist(), strict=True)
+    frames, kinds = np.full(len(tracks), frame), np.zeros(len(tracks))
+    return format_rows(np.column_stack([frames, tracks.ids, tracks.boxes, tracks.scores, kinds]))
+
+
+def format_rows(rows: Floats) -> str:
+    """Return a result file for rows of frame, id, box, score and class. Class 0 is none."""
     return "".join(
-        f"{frame},{i},{x:.2f},{y:.2f},{w:.2f},{h:.2f},{score:.3f},-1,-1,-1\n"
-        for i, (x, y, w, h), score in rows
+        f"{n:.0f},{i:.0f},{x:.2f},{y:.2f},{w:.2f},{h:.2f},{score:.3f},{kind if kind > 0 else -1:g}"
+        ",-1,-1\n"
+        for n, i, x, y, w, h, score, kind in rows.tolist()
     )
 
 
@@ -105,6 +111,7 @@ class SequenceInfo:
     image_folder: str
     visible_boxes: bool = False
     """Whether the labels end at the image's edge: `boxes=visible`."""
+    name: str = ""
 
 
 def read_sequence_info(folder: Path) -> SequenceInfo | None:
@@ -144,6 +151,7 @@ def read_sequence_info(folder: Path) -> SequenceInfo | None:
         (int(width), int(height)) if width and height else None,
         entries.get("imdir", (0, "img1"))[1],
         entries.get("boxes", (0, ""))[1].lower() == "visible",
+        entries.get("name", (0, ""))[1],
     )
 
 
