@@ -40,6 +40,7 @@ _SPACES: dict[str, Mapping[str, tuple[float, float]]] = {
     **dict.fromkeys(("cline", "cpoint", "cbox"), _CLINE),
     "centerline": _LINE | {"centerline.high_score": _SCORE},
     "fairline": _LINE | {"fairline.high_score": _SCORE, "fairline.max_distance": (0.1, 0.8)},
+    "fairmot": {"fairmot.min_score": _SCORE, "fairmot.max_distance": (0.1, 0.8)},
     "centertrack": {
         "centertrack.min_score": _SCORE,
         "centertrack.start_score": _SCORE,

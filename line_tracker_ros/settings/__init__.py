@@ -21,6 +21,7 @@ from line_tracker_ros.settings.stages import (
 )
 from line_tracker_ros.settings.trackers.cascade import CascadeSettings
 from line_tracker_ros.settings.trackers.centertrack import CentertrackSettings
+from line_tracker_ros.settings.trackers.fairmot import FairmotSettings
 from line_tracker_ros.settings.trackers.ianet import IanetSettings
 from line_tracker_ros.settings.trackers.key_lines import (
     CenterlineSettings,
@@ -42,6 +43,7 @@ __all__ = [
     "CloudSettings",
     "DetectorSettings",
     "FairlineSettings",
+    "FairmotSettings",
     "FittedSettings",
     "IanetSettings",
     "ImageSettings",
@@ -57,7 +59,7 @@ __all__ = [
 
 TRACKERS = (
     *("cascade", "cline", "cpoint", "cbox", "centerline", "fairline"),
-    *("centertrack", "simpletrack", "ianet", "mnt"),
+    *("centertrack", "simpletrack", "ianet", "mnt", "fairmot"),
 )
 BACKENDS = ("auto", "openvino", "onnxruntime", "tensorrt", "torch")
 
@@ -109,6 +111,7 @@ class Settings:
     fitted: FittedSettings = field(default_factory=FittedSettings)
     cloud: CloudSettings = field(default_factory=CloudSettings)
     target: TargetSettings = field(default_factory=TargetSettings)
+    fairmot: FairmotSettings = field(default_factory=FairmotSettings)
 
     def with_values(self, values: Mapping[str, Any]) -> "Settings":
         """Return a copy with `values`, which go by dotted names such as `cascade.max_lost`."""

@@ -10,6 +10,7 @@ from line_tracker_ros.tracking.cues import Cue
 from line_tracker_ros.tracking.data import Detections, Tracks
 from line_tracker_ros.tracking.trackers.cascade.tracker import Cascade
 from line_tracker_ros.tracking.trackers.centertrack import CenterTrack
+from line_tracker_ros.tracking.trackers.fairmot import FairMot
 from line_tracker_ros.tracking.trackers.ianet.tracker import IaNet
 from line_tracker_ros.tracking.trackers.key_lines.baselines import CBox, CPoint
 from line_tracker_ros.tracking.trackers.key_lines.centerline import CenterLine
@@ -33,6 +34,7 @@ _CLASSES: dict[str, type[Tracker]] = {
     "simpletrack": SimpleTrack,
     "ianet": IaNet,
     "mnt": Mnt,
+    "fairmot": FairMot,
 }
 
 

@@ -51,7 +51,7 @@ class Association:
     detections: Detections
     """The input. It has `visibility` if the frame has re-identification."""
     scores: Floats
-    """The detections' normalised scores."""
+    """The detections' normalised scores; 0 for one that cannot be tracked."""
     step: Step
     settings: Settings
     live_keys: Ints | None

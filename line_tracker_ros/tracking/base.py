@@ -164,7 +164,8 @@ class Tracker(ABC):
         order = np.lexsort((*detections.boxes.T, -detections.scores))
         order = order[usable_rows(detections.boxes, detections.scores)[order]]
         self.rejected += len(detections) - len(order)
-        scores, weights = self._normalised_scores(detections), None
+        scores, weights = np.zeros(len(detections)), None
+        scores[order] = self._normalised_scores(detections)[order]
         if self._reidentifies and (features := detections.reid_features) is not None:
             weights = np.zeros(len(scores))
             weights[order] = visibility(detections.boxes[order], scores[order], features[order])

@@ -169,6 +169,8 @@ def test_eval_scores_result_files_and_counts_a_switch(cli, tmp_path, sequence):
         "IDSW": 1,
         "FP": 0,
         "FN": 0,
+        "MT": 2,
+        "ML": 0,
     }
     assert figures["all"] == figures["walk"] == pytest.approx(expected)
     assert (status, table.splitlines()[-1].split()[:2]) == (0, ["all", "86.6"])

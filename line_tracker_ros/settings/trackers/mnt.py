@@ -57,3 +57,9 @@ class MntSettings:
         " shipped one.",
         live=False,
     )
+    dummy_reward: float = setting(
+        0.0,
+        "What a frame without a detection earns (rd), where a perfect match earns 20. Raise it to"
+        " prefer a gap to a doubtful match; the paper has 4.5.",
+        (0, 10),
+    )

@@ -15,7 +15,8 @@ from line_tracker_ros.tracking.feature_maps import unit_rows
 
 SIZE, NOBODY = (640, 480), people_at({})
 with_reid = pytest.mark.parametrize(
-    "name", ["cascade", "centertrack", "centerline", "fairline", "simpletrack", "ianet", "mnt"]
+    "name",
+    ["cascade", "centertrack", "centerline", "fairline", "simpletrack", "ianet", "mnt", "fairmot"],
 )
 A, B, C = FEATURES[:3]
 

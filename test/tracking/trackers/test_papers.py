@@ -53,8 +53,17 @@ def test_fairline_tells_a_swap_by_the_embeddings_of_both_ends():
     centers, tops = (
         FeatureMap(np.vstack(pair), CELL) for pair in ((rows, 0 * rows), (0 * rows, rows))
     )
-    fused = line_embeddings(centers, tops, np.array([[0, 28, 40, 16.0]]))
+    fused = line_embeddings(centers, tops, np.array([[20, 36, 20, 28, 8.0]]))
     assert fused[0] == pytest.approx([0.8, 0.6])
+
+
+def test_fairmot_matches_by_embeddings_within_its_gate_and_then_by_overlap():
+    frames = [people_at({0: [200, 100, 16, 300], 1: [232, 100, 16, 300]})] * 3
+    frames.append(people_at({0: [232, 100, 16, 300], 1: [200, 100, 16, 300]}))
+    assert follow(pure("fairmot"), frames)[-1] == [1, 2]
+    assert follow(pure("fairmot", max_distance=0), frames)[-1] == [2, 1]
+    jump = [people_at({0: at(200)})] * 3 + [people_at({0: at(280)})] * 2
+    assert follow(pure("fairmot"), jump)[-1] == [2]
 
 
 def test_centertrack_serves_the_best_detection_first_within_the_smaller_radius():
@@ -176,6 +185,12 @@ def test_mnt_revises_a_link_that_the_next_frames_contradict():
     assert set(tracker._tracks.take(tracker._tracks.ids == 1).paths[:, 0]) == {9}
 
 
+@pytest.mark.parametrize(("reward", "last"), [(0.0, [1]), (4.5, [0])])
+def test_mnt_takes_a_dummy_node_where_a_link_earns_less(reward, last):
+    frames = [Detections.from_boxes([at(x)], [0.9]) for x in [200] * 8 + [210]]
+    assert follow(pure("mnt", dummy_reward=reward), frames)[-2:] == [[1], last]
+
+
 def test_mnts_trees_stay_bounded_in_a_crowd_and_in_a_heap():
     tracker, sizes = create_tracker("mnt"), []
     for moment in crowd(60, 24):
@@ -189,7 +204,9 @@ def test_mnts_trees_stay_bounded_in_a_crowd_and_in_a_heap():
     assert len(tracker._tracks) < 300 * 6 * 3
 
 
-@pytest.mark.parametrize("name", ["centerline", "fairline", "centertrack", "simpletrack", "ianet"])
+@pytest.mark.parametrize(
+    "name", ["centerline", "fairline", "fairmot", "centertrack", "simpletrack", "ianet"]
+)
 def test_plain_boxes_are_refused_with_what_would_work(name):
     with pytest.raises(UserError, match=f"{name} needs .*(LineNet|linenet-fast).* cascade"):
         create_tracker(name).update([at(0)], [0.9], 0)

@@ -7,18 +7,18 @@ from line_tracker_ros.tracking.base import Step
 from line_tracker_ros.tracking.cues import Cue, given
 from line_tracker_ros.tracking.data import Detections
 from line_tracker_ros.tracking.feature_maps import FeatureMap, blend, cosine_distances, unit_rows
-from line_tracker_ros.tracking.geometry import calculated_tops, centers_of
+from line_tracker_ros.tracking.key_lines import lines_of
 from line_tracker_ros.tracking.trackers.key_lines.cline import AssistedCLine, LineTracks
 
 
-def line_embeddings(centers: FeatureMap, tops: FeatureMap | None, boxes: Floats) -> Floats:
-    """Return the fused embeddings of the boxes' key lines.
+def line_embeddings(centers: FeatureMap, tops: FeatureMap | None, lines: Floats) -> Floats:
+    """Return the fused embeddings of the key lines.
 
     Concatenating the two ends and applying a 1x1 convolution is a sum of two linear maps, so
     each head ends in its half of that convolution, and the halves are added here.
     """
-    fused = centers.at(centers_of(boxes))
-    return unit_rows(fused if tops is None else fused + tops.at(calculated_tops(boxes)))
+    fused = centers.at(lines[:, :2])
+    return unit_rows(fused if tops is None else fused + tops.at(lines[:, 2:4]))
 
 
 class FairLine(AssistedCLine):
@@ -32,7 +32,7 @@ class FairLine(AssistedCLine):
     def _features(self, detections: Detections) -> Floats:
         maps = given(detections.maps)
         tops = maps.get("top_embedding") if self.settings.fairline.tops else None
-        return line_embeddings(maps["center_embedding"], tops, detections.boxes)
+        return line_embeddings(maps["center_embedding"], tops, lines_of(detections))
 
     def _high_score(self) -> float:
         return self.settings.fairline.high_score

@@ -16,7 +16,7 @@ CORRECT_REWARD = 10.0
 NEUTRAL_SIMILARITY = 0.5
 """The appearance similarity where there are no images."""
 DUMMY = np.array([0, 0, 1, 0], np.float32)
-"""A dummy node's state feature. It resembles nothing, so by Eq. 9 it earns nothing."""
+"""A dummy node's state feature. Its reward is `mnt.dummy_reward`, which RTU need not predict."""
 
 
 def motion_consistency(predicted: Floats, boxes: Floats) -> Floats:

@@ -117,7 +117,8 @@ class Mnt(ReidAssisted[_Leaves]):
                 else NEUTRAL_SIMILARITY
             )
             rewards = CORRECT_REWARD * 2 * alike * consistency
-        # A node that earns nothing is a false one. The dummy beside it is as good, and stays.
+        # Rewards count from a dummy's. If dummies added to a tree's, it would pay to split a track.
+        rewards = rewards - self.settings.mnt.dummy_reward
         correct = np.flatnonzero(rewards > 0)
         matches = np.concatenate([np.full(len(leaves), -1), columns[correct]])
         grown = leaves.take(np.concatenate([np.arange(len(leaves)), rows[correct]]))
