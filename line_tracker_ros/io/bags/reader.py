@@ -7,6 +7,7 @@ import weakref
 from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -17,7 +18,10 @@ from rosbags.typesys.store import Typestore
 
 from line_tracker_ros.errors import FrameError, UserError, first_line
 from line_tracker_ros.io.bags import storage
-from line_tracker_ros.io.bags.salvage import MAX_RECORD, Record, scan_mcap, scan_ros1, scan_sqlite
+from line_tracker_ros.io.bags.mcap_file import read_mcap, scan_mcap
+from line_tracker_ros.io.bags.ros1_file import scan_ros1
+from line_tracker_ros.io.bags.salvage import MAX_RECORD, Record, batches
+from line_tracker_ros.io.bags.sqlite_file import scan_sqlite
 from line_tracker_ros.io.images.video_packets import VIDEO_TRANSPORTS, header_of
 
 _log = logging.getLogger(__name__)
@@ -38,7 +42,8 @@ _DEFINITIONS = {
 class Bag:
     """An open bag. `path` is a file, or a folder that holds `files`.
 
-    `kinds` and `counts` give each topic's message type and number of messages.
+    `kinds` and `counts` give each topic's message type and number of messages. `unread` counts
+    the further messages that the recorder noted, which damage has taken without a trace.
     """
 
     def __init__(self, path: Path, files: list[Path]) -> None:
@@ -57,6 +62,8 @@ class Bag:
                 self.counts[topic.name] += topic.messages
                 if topic.definition:
                     self._definitions[topic.kind] = topic.definition
+        noted = storage.listed_counts(path) if self._warned and path.is_dir() else {}
+        self.unread = Counter(noted) - self.counts
 
     def _unpacked(self, file: Path) -> Path:
         if file.suffix.lower() not in storage.PACKED:
@@ -68,34 +75,54 @@ class Bag:
     def _scan(self, file: Path) -> Iterator[Record]:
         if (scan := _SCANNERS.get(file.suffix.lower())) is None:
             raise UserError(f"{self._given[file]} is no packed .mcap, .db3 or .bag file")
-        # Only ROS 1's format requires an index, which the recorder writes as it closes the file.
-        count, cause = 0, "it has no index" if scan is scan_ros1 else ""
+        count, faults = 0, []
         try:
-            for record in scan(file):
-                count += 1
-                yield record
-        except Exception as error:  # Damage surfaces as any error of mcap, SQLite or a codec.
-            cause = first_line(error)
-        if cause and not count and len(self._given) == 1:
+            for batch in batches(scan(file), lambda: faults.append("it is cut short or damaged")):
+                count += len(batch)
+                if count and faults:
+                    self._warn(file)
+                yield from batch
+        except Exception as error:  # Damage surfaces as any error of SQLite or of the disk.
+            faults.append(first_line(error))
+        if faults and not count and len(self._given) == 1:
+            cause = faults[-1]
             raise UserError(f"the bag {self._given[file]} has no message that can be read: {cause}")
-        if cause:
-            self._warn(file, f"{count} messages can be read")
+        if faults:
+            self._warn(file)
 
-    def _warn(self, file: Path, consequence: str) -> None:
+    def _warn(self, file: Path) -> None:
         if file not in self._warned:
             self._warned.add(file)
-            _log.warning("the bag %s is cut short or damaged; %s", self._given[file], consequence)
+            _log.warning("the bag %s is cut short or damaged; reading the rest", self._given[file])
 
     def records(self, topics: Collection[str]) -> Iterator[Record]:
-        """Yield the messages of these topics in recorded order, as far as they can be read."""
+        """Yield the messages of these topics in recorded order, and those known to be lost."""
+        before = 0
         for file, index in self._indexes.items():
-            if index is None:
-                yield from (record for record in self._scan(file) if record.topic in topics)
-            elif any(topic.name in topics for topic in index):
-                try:
-                    yield from storage.read_indexed(file, topics)
-                except Exception as error:  # As above.
-                    self._warn(file, f"reading stops at: {first_line(error)}")
+            if index is None or any(topic.name in topics for topic in index):
+                gaps = 0
+                for record in self._scan(file) if index is None else self._indexed(file, topics):
+                    if record.topic in topics:
+                        gaps = record.gaps
+                        yield record._replace(gaps=before + gaps) if before else record
+                before += gaps + (file in self._warned)
+
+    def _indexed(self, file: Path, topics: Collection[str]) -> Iterator[Record]:
+        """Where the index leads to damage, a scan gives the messages that are still to come."""
+        done: Counter[str] = Counter()
+        read: Any = storage.read_indexed
+        if file.suffix.lower() == ".mcap":
+            read = partial(read_mcap, damaged=partial(self._warn, file))
+        try:
+            for record in read(file, topics):
+                done[record.topic] += 1
+                yield record
+        except Exception:  # As above, or any of rosbags or a codec.
+            self._warn(file)
+            for record in self._scan(file):
+                done[record.topic] -= 1
+                if done[record.topic] < 0:
+                    yield record
 
     def _store(self, encoding: str) -> Typestore:
         if encoding not in self._stores:

@@ -1,21 +1,18 @@
-"""Reads bags that have no index, as after a power loss, from the start up to the damage."""
+"""Reads on past the damage in a bag, and keeps the place of each message that is lost."""
 
-import bz2
-import io
-import sqlite3
-import struct
-from collections.abc import Iterator
-from contextlib import closing
-from pathlib import Path
-from typing import IO, Any, NamedTuple
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from enum import Enum, auto
+from typing import IO, Any, NamedTuple, TypeVar
 
-import lz4.frame
-from mcap.records import Channel, Message, Schema
-from mcap.stream_reader import StreamReader
+from line_tracker_ros.errors import FrameError
 
-_ROS1_MAGIC = b"#ROSBAG V2.0\n"
-_MESSAGE, _CHUNK, _CONNECTION = b"\x02", b"\x05", b"\x07"
+_T = TypeVar("_T")
 MAX_RECORD = 2**30
+_WINDOW, _OVERLAP = 2**18, 32
+_BATCH_BYTES, _RECORD_BYTES = 2**24, 200
+_MAX_LOST_IN_GAP = 100_000
 
 
 class Record(NamedTuple):
@@ -31,6 +28,26 @@ class Record(NamedTuple):
     """`cdr` for ROS 2 and `ros1` for ROS 1."""
     decoded: Any = None
     """Its message, or the `FrameError` that says why it has none, once that is known."""
+    gaps: int = 0
+    """How many damaged stretches, of unknown content, the bag has before it."""
+
+
+class Listed(NamedTuple):
+    """What the index after a chunk says that it holds on one topic."""
+
+    topic: str
+    kind: str
+    times: Iterable[int]
+
+
+class Mark(Enum):
+    """What a file's reader reports besides `Record` and `Listed`."""
+
+    CHUNK = auto()
+    GAP = auto()
+
+
+Item = Record | Listed | Mark
 
 
 def full_kind(name: str) -> str:
@@ -39,74 +56,106 @@ def full_kind(name: str) -> str:
     return "tf2_msgs/msg/TFMessage" if name == "tf/msg/tfMessage" else name
 
 
-def scan_mcap(path: Path) -> Iterator[Record]:
-    """Yield an MCAP file's messages; raises where it is damaged."""
-    schemas: dict[int, str] = {}
-    channels: dict[int, Channel] = {}
-    with path.open("rb") as file:
-        for record in StreamReader(file, record_size_limit=MAX_RECORD).records:
-            if isinstance(record, Schema):
-                schemas[record.id] = full_kind(record.name)
-            elif isinstance(record, Channel):
-                channels[record.id] = record
-            elif isinstance(record, Message):
-                channel = channels[record.channel_id]
-                kind, encoding = schemas.get(channel.schema_id, ""), channel.message_encoding
-                yield Record(channel.topic, kind, record.log_time, record.data, encoding)
+def lost(topic: str, kind: str, time: int) -> Record:
+    """Return what stands for a message that cannot be read."""
+    return Record(topic, kind, time, b"", decoded=FrameError("the bag is damaged there"))
 
 
-def scan_sqlite(path: Path) -> Iterator[Record]:
-    """Yield an SQLite bag's messages; raises where it is damaged."""
-    with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
-        # Otherwise SQLite refuses a file that is shorter than its header says.
-        database.execute("PRAGMA writable_schema = ON")
-        topics = {row[0]: row[1:] for row in database.execute("SELECT id, name, type FROM topics")}
-        query = (
-            "SELECT id, topic_id, timestamp, data FROM messages WHERE id > ? ORDER BY id LIMIT 1"
-        )
-        last = -1
-        while row := database.execute(query, (last,)).fetchone():
-            last, topic, time, data = row
-            yield Record(topics[topic][0], full_kind(topics[topic][1]), time, data)
-
-
-def scan_ros1(path: Path) -> Iterator[Record]:
-    """Yield a ROS 1 bag's messages; raises where it is damaged."""
-    with path.open("rb") as file:
-        if file.read(len(_ROS1_MAGIC)) != _ROS1_MAGIC:
-            raise ValueError("it is not a ROS 1 bag")
-        yield from _ros1_records(file, {})
-
-
-def _ros1_records(stream: IO[bytes], topics: dict[bytes, tuple[str, str]]) -> Iterator[Record]:
-    while header := _ros1_fields(_block(stream)):
-        if header["op"] == _CHUNK and header["compression"] == b"none":
-            stream.read(4)  # Its records follow as they are, and an open chunk has no length yet.
-        elif header["op"] == _CHUNK:
-            lz = header["compression"] == b"lz4"
-            unpacker = lz4.frame.LZ4FrameDecompressor() if lz else bz2.BZ2Decompressor()
-            chunk = unpacker.decompress(_block(stream), MAX_RECORD)
-            yield from _ros1_records(io.BytesIO(chunk), topics)
-        elif header["op"] == _CONNECTION:
-            kind = full_kind(_ros1_fields(_block(stream))["type"].decode())
-            topics[header["conn"]] = header["topic"].decode(), kind
-        elif header["op"] == _MESSAGE:
-            sec, nanosec = struct.unpack("<II", header["time"])
-            yield Record(*topics[header["conn"]], sec * 10**9 + nanosec, _block(stream), "ros1")
-        else:
-            _block(stream)
-
-
-def _block(stream: IO[bytes]) -> bytes:
-    size = int.from_bytes(stream.read(4), "little")
+def read_exactly(stream: IO[bytes], size: int) -> bytes:
+    """Return the next bytes, or raise."""
     if size > MAX_RECORD or len(data := stream.read(size)) < size:
         raise EOFError("it ends inside a record")
     return data
 
 
-def _ros1_fields(header: bytes) -> dict[str, bytes]:
-    stream, fields = io.BytesIO(header), {}
-    while field := _block(stream):
-        name, _, value = field.partition(b"=")
-        fields[name.decode()] = value
-    return fields
+def walk(
+    stream: IO[bytes], end: int, parse: Callable[[IO[bytes]], _T], starts: re.Pattern[bytes]
+) -> Iterator[_T | Mark]:
+    """Yield what `parse` makes of each record, up to the offset `end`, and a `GAP` at damage.
+
+    It then goes on at the next match of `starts` where two records in a row can be parsed.
+    """
+
+    def parses(at: int) -> bool:
+        try:
+            stream.seek(at)
+            parse(stream)
+            if stream.tell() < end:
+                parse(stream)
+        except Exception:  # Damage surfaces as any error of a parser, or of the disk.
+            return False
+        return stream.tell() <= end
+
+    while (at := stream.tell()) < end:
+        try:
+            yield parse(stream)
+        except Exception:  # As above.
+            yield Mark.GAP
+            stream.seek(next(filter(parses, _matches(stream, at + 1, end, starts)), end))
+
+
+def _matches(stream: IO[bytes], start: int, end: int, pattern: re.Pattern[bytes]) -> Iterator[int]:
+    for at in range(start, end, _WINDOW):
+        try:
+            stream.seek(at)
+            window = stream.read(min(_WINDOW + _OVERLAP, end - at))
+        except OSError:  # A bad sector.
+            continue
+        yield from (at + match.start() for match in pattern.finditer(window))
+
+
+def batches(items: Iterable[Item], damaged: Callable[[], None]) -> Iterator[list[Record]]:
+    """Yield the records of each chunk, with those that its index lists as `lost`."""
+    records: list[Record] = []
+    index: list[Listed] = []
+    before = gaps = size = 0
+    chunked = False
+
+    def finish() -> list[Record]:
+        nonlocal gaps
+        if gaps == before or not index:
+            return records
+        listed = Counter((entry.topic, entry.kind, t) for entry in index for t in entry.times if t)
+        found = Counter(record[:3] for record in records)
+        if gaps == before + 1 and not found - listed:  # The index covers all of the damage.
+            gaps = before
+        missing = [lost(*key)._replace(gaps=gaps) for key in (listed - found).elements()]
+        whole = [record._replace(gaps=min(record.gaps, gaps)) for record in records]
+        return sorted(whole + missing, key=lambda record: record.time)
+
+    for item in items:
+        if isinstance(item, Record):
+            records.append(item._replace(gaps=gaps) if gaps else item)
+            size += len(item.data) + _RECORD_BYTES
+        elif isinstance(item, Listed):
+            index.append(item)
+        elif item is Mark.GAP:
+            gaps += 1
+            damaged()
+        chunked |= item is Mark.CHUNK
+        if item is Mark.CHUNK or (size > _BATCH_BYTES and not chunked):
+            yield finish()
+            records, index, before, size = [], [], gaps, 0
+    yield finish()
+
+
+def with_lost_frames(
+    records: Iterable[Record], topic: str, total: int, unread: int, period: float
+) -> Iterator[Record]:
+    """Yield `records`, and a lost one for each frame on `topic` that no index could name.
+
+    So the later frames keep their numbers. A gap is filled at `period` nanoseconds, one at the
+    start with the `unread` frames that the bag is known to lack, and the end up to `total`.
+    """
+    count, last = 0, None
+    for record in records:
+        if record.topic == topic:
+            if record.gaps > (last.gaps if last else 0):
+                steps = (record.time - last.time) / period if last and period else unread + 1
+                missing = min(max(round(steps) - 1, 0), _MAX_LOST_IN_GAP)
+                yield from [lost(topic, record.kind, record.time)] * missing
+                count += missing
+            count, last = count + 1, record
+        yield record
+    if last:
+        yield from [lost(*last[:3])] * min(total - count, _MAX_LOST_IN_GAP)

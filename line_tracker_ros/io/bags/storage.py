@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import yaml
 import zstandard
-from mcap.reader import SeekingReader
 from rosbags.rosbag1 import Reader as Reader1
 from rosbags.rosbag2 import Reader as Reader2
 
 from line_tracker_ros.errors import UserError
+from line_tracker_ros.io.bags.mcap_file import read_summary
 from line_tracker_ros.io.bags.salvage import Record, full_kind
 from line_tracker_ros.io.files import natural_order, read_text
 
@@ -22,6 +22,7 @@ PACKED = (".zstd", ".zst")
 ROS1 = (".bag", ".active")
 _ENDINGS = (*PACKED, *ROS1, ".mcap", ".db3", ".orig")
 _MAX_METADATA_BYTES = 2**26
+_UNUSABLE = (ValueError, yaml.YAMLError, LookupError, TypeError, RecursionError, OverflowError)
 
 
 class Topic(NamedTuple):
@@ -42,20 +43,30 @@ def _recording(name: str) -> str:
     return path.name
 
 
-def _listed_files(metadata: Path) -> list[str]:
-    try:
-        content = yaml.safe_load(read_text(metadata, _MAX_METADATA_BYTES))
-        names = content["rosbag2_bagfile_information"]["relative_file_paths"]
-        return [PureWindowsPath(name).name for name in names]
-    except (UserError, yaml.YAMLError, LookupError, TypeError, RecursionError):
-        return []
+def _metadata(folder: Path) -> Any:
+    content = yaml.safe_load(read_text(folder / "metadata.yaml", _MAX_METADATA_BYTES))
+    return content["rosbag2_bagfile_information"]
+
+
+def _listed_files(folder: Path) -> list[str]:
+    with suppress(*_UNUSABLE):
+        return [PureWindowsPath(name).name for name in _metadata(folder)["relative_file_paths"]]
+    return []
+
+
+def listed_counts(folder: Path) -> dict[str, int]:
+    """Return the number of messages that the recorder noted for each topic, if it did."""
+    with suppress(*_UNUSABLE):
+        entries = _metadata(folder)["topics_with_message_count"]
+        return {entry["topic_metadata"]["name"]: int(entry["message_count"]) for entry in entries}
+    return {}
 
 
 def choose_files(path: Path, files: list[Path]) -> list[Path]:
     """Return the files to read, in order: one copy of each, and those that the metadata lists."""
     if not path.is_dir():
         return files
-    listed = _listed_files(path / "metadata.yaml")
+    listed = _listed_files(path)
 
     def preference(file: Path) -> tuple[bool, bool, int]:
         return file.name in listed, file.suffix.lower() not in PACKED, -len(file.name)
@@ -108,9 +119,10 @@ def read_index(file: Path) -> list[Topic] | None:
 
 def _mcap_index(file: Path) -> list[Topic] | None:
     """Every part of an MCAP file's summary is optional."""
-    with file.open("rb") as stream:
-        summary = SeekingReader(stream).get_summary()
+    summary = read_summary(file)
     if not summary or not summary.statistics or not summary.chunk_indexes:
+        return None
+    if len(summary.chunk_indexes) < summary.statistics.chunk_count:
         return None
     counts = summary.statistics.channel_message_counts
     if not counts or not all(chunk.message_index_offsets for chunk in summary.chunk_indexes):
@@ -125,14 +137,7 @@ def _mcap_index(file: Path) -> list[Topic] | None:
 
 
 def read_indexed(file: Path, topics: Collection[str]) -> Iterator[Record]:
-    """Yield these topics' messages in the order of time; raises where the file is damaged."""
-    if file.suffix.lower() == ".mcap":
-        with file.open("rb") as stream:
-            messages = SeekingReader(stream, validate_crcs=True).iter_messages(list(topics))
-            for schema, channel, message in messages:
-                kind, encoding = full_kind(schema.name if schema else ""), channel.message_encoding
-                yield Record(channel.topic, kind, message.log_time, message.data, encoding)
-        return
+    """Yield an SQLite or ROS 1 bag's messages in the order of time; raises at damage."""
     encoding = "ros1" if file.suffix.lower() in ROS1 else "cdr"
     with _open(file) as reader:
         if wanted := [c for c in reader.connections if c.topic in topics]:

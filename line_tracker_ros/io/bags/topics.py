@@ -8,6 +8,7 @@ from typing import Any
 from line_tracker_ros.errors import FrameError, UserError
 from line_tracker_ros.io.bags.companions import Companions
 from line_tracker_ros.io.bags.reader import TRANSFORMS, Bag
+from line_tracker_ros.io.bags.tf_topics import is_inside, own_transforms
 from line_tracker_ros.io.images.video_packets import VIDEO_TRANSPORTS
 from line_tracker_ros.io.images.zstd_transport import is_zstd, zstd_fields
 from line_tracker_ros.settings import Settings
@@ -38,7 +39,8 @@ def _base(topic: str) -> str:
     return next((topic.removesuffix(end) for end in _TRANSPORTS if topic.endswith(end)), topic)
 
 
-def _first_message(bag: Bag, topic: str) -> Any:
+def first_message(bag: Bag, topic: str) -> Any:
+    """Return the topic's first message that can be read, or None."""
     for record in bag.records([topic]):
         try:
             return bag.message(record)
@@ -58,7 +60,7 @@ def _is_depth(topic: str, message: Any) -> bool:
 def find_topics(bag: Bag, wanted: str | None, settings: Settings | None = None) -> CameraTopics:
     """Return the topics of the camera whose images are on `wanted`, or of the only camera."""
     kinds = {topic: kind for topic, kind in sorted(bag.kinds.items()) if bag.counts[topic]}
-    peeked = {t: _first_message(bag, t) for t, kind in kinds.items() if kind in _PEEKED}
+    peeked = {t: first_message(bag, t) for t, kind in kinds.items() if kind in _PEEKED}
     pictures = [topic for topic in peeked if kinds[topic] != _INFO]
     # Every transport of a depth topic is depth, whatever its compression has made of it.
     depth_bases = {_base(t) for t in pictures if _is_depth(t, peeked[t])}
@@ -86,7 +88,15 @@ def find_topics(bag: Bag, wanted: str | None, settings: Settings | None = None) 
         fix = "choose one with image_topic:= in a launch, or --topic"
         raise UserError(f"{bag.path} has several image topics; {fix}: {listing}")
     image = images[0]
-    infos = [topic for topic in peeked if kinds[topic] == _INFO]
+    every_tf = [topic for topic, kind in kinds.items() if kind == TRANSFORMS]
+    frame = peeked[image].header.frame_id.lstrip("/") if peeked[image] else ""
+    transforms = own_transforms(bag, every_tf, image, frame)
+    robots = [
+        topic for topic in every_tf if topic not in transforms and not is_inside(image, topic)
+    ]
+    own = [t for t in peeked if not any(is_inside(t, robot) for robot in robots)]
+    infos, depths = [t for t in own if kinds[t] == _INFO], [t for t in own if t in depths]
+    pictures = [topic for topic in pictures if topic in own]
     companions = Companions(peeked, infos, [t for t in pictures if t not in depths])
     info, others = companions.info(image), [t for t in depths if _base(t) != _base(image)]
     depth, fault = companions.depth(image, others, settings or Settings())
@@ -96,6 +106,5 @@ def find_topics(bag: Bag, wanted: str | None, settings: Settings | None = None) 
             f"ignoring the calibration on {infos[0]}, so there are no metres: it is not beside"
             f" {image}, and is not for its frame; give this camera's own with --camera-info"
         )
-    transforms = tuple(topic for topic, kind in kinds.items() if kind == TRANSFORMS)
     depth_info = companions.own_info(depth) if depth else None
     return CameraTopics(image, info, depth, transforms, depth_info, faults)

@@ -1,5 +1,6 @@
 """A TF tree that needs no ROS. For moving transforms, the node uses tf2 itself."""
 
+import math
 import re
 from bisect import bisect_left, insort
 from functools import partial
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from line_tracker_ros.arrays import Floats
+from line_tracker_ros.errors import FrameError
 from line_tracker_ros.frames import Mount
 from line_tracker_ros.messages import nanoseconds_of
 from line_tracker_ros.spatial.extrapolation import extrapolate
@@ -20,6 +22,11 @@ _LEVEL_FRAME = re.compile(r"(.*[/_])?(base_link|base_footprint|odom|map|world)|(
 _BASE_FRAME = re.compile(r"(.*[/_])?base_(link|footprint)")
 
 
+def _is_pose(translation: Floats, quaternion: Floats) -> bool:
+    """Overwritten bytes hardly ever give a nearly unit quaternion and a place on Earth."""
+    return 0.1 < math.hypot(*quaternion) < 10 and math.hypot(*translation) < 1e8
+
+
 class TransformTree:
     """Looks up poses between TF frames. It keeps the last ten seconds of each transform."""
 
@@ -29,9 +36,13 @@ class TransformTree:
         self._samples: dict[str, list[tuple[int, Floats, Floats]]] = {}
 
     def add(self, message: Any, *, static: bool) -> None:
-        """Add the transforms of a TFMessage."""
+        """Add the transforms of a TFMessage, and then raise if any had to be left out."""
+        damaged = []
         for link in message.transforms:
             child, parts = link.child_frame_id.lstrip("/"), transform_parts(link.transform)
+            if not _is_pose(*parts):
+                damaged.append(child)
+                continue
             self._parents[child] = link.header.frame_id.lstrip("/")
             if static:
                 self._static[child] = parts
@@ -41,6 +52,8 @@ class TransformTree:
                 samples.clear()
             insort(samples, (time, *parts), key=lambda sample: sample[0])
             del samples[: bisect_left(samples, time - _KEPT, key=lambda sample: sample[0])]
+        if damaged:
+            raise FrameError(f"the transform to '{damaged[0]:.60}' is no pose")
 
     def lookup(self, target: str, source: str, time: int) -> Floats | None:
         """Return the 4x4 pose of `source` in `target` at `time` nanoseconds, if it is known."""

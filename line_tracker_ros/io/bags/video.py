@@ -18,6 +18,7 @@ def with_video_decoded(bag: Bag, records: Iterable[Record], topic: str) -> Itera
         try:
             message = bag.message(record)
         except FrameError as error:
+            yield from _records(decoder.flush() if decoder else [])
             yield record._replace(decoded=error)
             continue
         if is_video(message):

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 _START = re.compile(b"\0\0\1")
 _HEADER_BYTES = 512
 _SLICE, _KEY_SLICE, _SEQUENCE_PARAMETERS = 1, 5, 7
+_WRAP_SHARE = 0.75
+"""Stamps give the number of missing frames only roughly."""
 _PROFILES_WITH_CHROMA = (44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244)
 
 
@@ -36,27 +38,41 @@ class LossDetector:
     def __init__(self) -> None:
         self._number_bits, self._plane_bits = 0, 0
         self._reference: int | None = None
+        self._since_key, self._key_interval = 0, 0
 
-    def follows_loss(self, packet: bytes) -> bool:
-        """Take the stream's next packet, and return whether it depends on one that is missing."""
+    def follows_loss(self, packet: bytes, missing: int = 0) -> bool:
+        """Take the stream's next packet, and return whether it may depend on one that is lost.
+
+        `missing` frames lie between its stamp and the last. They may never have been encoded, so
+        they count only where `frame_num` could hide them: it wraps, and restarts at a key frame.
+        """
         try:
             for unit in nal_units(packet):
                 kind = unit[0] & 31
                 if kind == _SEQUENCE_PARAMETERS:
                     self._read_parameters(_Bits(unit))
                 elif kind in (_SLICE, _KEY_SLICE) and self._number_bits:
-                    return self._read_slice(unit) and kind == _SLICE
+                    return self._read_slice(unit, missing) and kind == _SLICE
         except ValueError:  # The header is cut short, which the decoder reports.
             pass
-        return False
+        return missing > 0
 
-    def _read_slice(self, unit: bytes) -> bool:
+    def _read_slice(self, unit: bytes, missing: int) -> bool:
         bits, before, modulus = _Bits(unit), self._reference, 2**self._number_bits
-        for _ in ("first macroblock", "slice type", "picture parameters"):
+        starts_picture = bits.golomb() == 0
+        for _ in ("slice type", "picture parameters"):
             bits.golomb()
         number = bits.fixed(self._plane_bits + self._number_bits) % modulus
         self._reference = number if unit[0] & 0x60 else number - 1
-        return before is not None and (number - before) % modulus > 1
+        self._since_key += starts_picture + missing
+        key_was_due = self._since_key > self._key_interval
+        if unit[0] & 31 == _KEY_SLICE and starts_picture:
+            self._key_interval = self._since_key - missing if before is not None else 0
+            self._since_key = 0
+        if before is None:
+            return False
+        hidden = missing >= _WRAP_SHARE * modulus or (key_was_due and 0 < number <= missing)
+        return bool(hidden or (number - before) % modulus > 1)
 
     def _read_parameters(self, bits: _Bits) -> None:
         profile = bits.fixed(24) >> 16

@@ -1,6 +1,7 @@
 """Video that travels in messages, one packet each, decoded by PyAV."""
 
 import re
+from collections import deque
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -30,6 +31,10 @@ _MAX_PENDING = 18
 """A decoder holds back at most 16 pictures, to put them in order."""
 _MAX_PARAMETER_BYTES = 2**16
 _REWIND = 10**9
+_FIRST_STEPS, _KEPT_STEPS, _GAP_FACTOR = 3, 16, 1.5
+_MAX_B_FRAMES = 8
+_HEVC_WRAP = 12
+"""Frames that may be missing before H.265's count, which its decoder checks, can have wrapped."""
 _NO_KEY_FRAME = "the video began mid-stream or lost a packet, and waits for its next key frame"
 
 
@@ -103,7 +108,8 @@ class PacketDecoder:
         self._codec: Any = None
         self._losses = LossDetector()
         self._pending: list[_Pending] = []
-        self._stamp, self._started = 0, False
+        self._stamps: deque[int] = deque(maxlen=_KEPT_STEPS + 1)
+        self._started = False
 
     def decode(self, message: Any, tag: Any = None) -> list[Decoded]:
         """Take a packet, and return those that are now settled, each with its own `tag`."""
@@ -122,12 +128,14 @@ class PacketDecoder:
             self._parameters = (self._parameters + data)[-_MAX_PARAMETER_BYTES:]
             return done
         data, self._parameters = self._parameters + data, b""
-        stamp, before = nanoseconds_of(header.stamp), self._stamp
-        lost = name == "h264" and self._losses.follows_loss(data)
-        if lost or stamp < before - _REWIND:
+        stamp = nanoseconds_of(header.stamp)
+        if rewound := bool(self._stamps) and stamp < self._stamps[-1] - _REWIND:
+            self._stamps.clear()
+        if self._follows_loss(data, self._missing_before(stamp)) or rewound:
             done += self.flush()
+        self._stamps.append(stamp)
         packet = av.Packet(data)
-        packet.pts = self._stamp = stamp
+        packet.pts = stamp
         try:
             frames = self._codec.decode(packet)
         except av.FFmpegError:
@@ -155,6 +163,22 @@ class PacketDecoder:
         self._codec.flush_buffers()
         self._started = False
         return done + self._give_up(len(self._pending))
+
+    def _missing_before(self, stamp: int) -> int:
+        """Return how many frames fit into the step to this stamp, if it is unusually long."""
+        steps = np.sort(np.diff(sorted(self._stamps)))
+        if len(steps) < _FIRST_STEPS or (period := steps[len(steps) // 2]) <= 0:
+            return 0
+        # The longest step may have been a gap too.
+        if (step := stamp - max(self._stamps)) <= _GAP_FACTOR * steps[-2]:
+            return 0
+        missing = round(step / int(period)) - 1
+        return 0 if self._codec.has_b_frames and missing <= _MAX_B_FRAMES else missing
+
+    def _follows_loss(self, data: bytes, missing: int) -> bool:
+        if self._name == "h264":
+            return self._losses.follows_loss(data, missing)
+        return missing >= (_HEVC_WRAP if self._name == "hevc" else 1)
 
     def _open(self, name: str) -> None:
         import av

@@ -5,14 +5,16 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from line_tracker_ros.errors import FrameError
 from line_tracker_ros.frames import Frame, no_transform
 from line_tracker_ros.io.bags.reader import Bag
-from line_tracker_ros.io.bags.salvage import Record
-from line_tracker_ros.io.bags.topics import find_topics
+from line_tracker_ros.io.bags.salvage import Record, with_lost_frames
+from line_tracker_ros.io.bags.topics import find_topics, first_message
 from line_tracker_ros.io.bags.transforms import TransformTree
 from line_tracker_ros.io.bags.video import with_video_decoded
 from line_tracker_ros.io.images.camera_info import attach_calibration, is_rectified
@@ -49,7 +51,8 @@ class BagSource(Source):
         times = [record.time for _, record in first]
         seconds = (times[-1] - times[0]) / 1e9 if times else 0
         rate = frame_rate or ((len(times) - 1) / seconds if seconds > 0 else None)
-        super().__init__(files, rate, self._bag.counts[self.topics.image])
+        self._period = median([b - a for a, b in pairwise(times)] or [0])
+        super().__init__(files, rate, (self._bag.counts + self._bag.unread)[self.topics.image])
         used = (self.topics.image, self.topics.camera_info, self.topics.depth)
         self._used = [name for name in used if name]
         fixed = settings.spatial.fixed_frame
@@ -61,17 +64,16 @@ class BagSource(Source):
         self._depths, self._depth_camera = DepthPairing(2 * _MAX_WAITING), None
         self._infos: deque[tuple[int, Any]] = deque(maxlen=20 * _MAX_WAITING)
         # A calibration that was recorded once, and late, holds for the frames before it too.
-        with suppress(FrameError, StopIteration):
-            first = next(self._bag.records([self.topics.camera_info or ""]))
-            self._infos.append((first.time, self._bag.message(first)))
-        with suppress(FrameError, StopIteration):
-            info = self._bag.message(next(self._bag.records([self.topics.depth_info or ""])))
-            self._depth_camera = Camera.from_message(info, self._rectified)
+        if info := first_message(self._bag, self.topics.camera_info or ""):
+            self._infos.append(
+                (next(self._bag.records([self.topics.camera_info or ""])).time, info)
+            )
+        if info := first_message(self._bag, self.topics.depth_info or ""):
+            with suppress(FrameError):
+                self._depth_camera = Camera.from_message(info, self._rectified)
         waiting: deque[tuple[int, Record]] = deque()
         count = 0
-        for record in with_video_decoded(
-            self._bag, self._bag.records(self._used), self.topics.image
-        ):
+        for record in self._records(self._used):
             while waiting and (
                 len(waiting) > _MAX_WAITING or record.time > waiting[0][1].time + _LOOK_AHEAD
             ):
@@ -82,6 +84,12 @@ class BagSource(Source):
                 self._store_side_message(record)
         while waiting:
             yield from self._frame(*waiting.popleft())
+
+    def _records(self, topics: list[str]) -> Iterator[Record]:
+        bag, image = self._bag, self.topics.image
+        total, unread = self.length or 0, bag.unread[image]
+        records = with_lost_frames(bag.records(topics), image, total, unread, self._period)
+        return with_video_decoded(bag, records, image)
 
     def _store_side_message(self, record: Record) -> None:
         try:

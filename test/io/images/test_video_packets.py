@@ -110,3 +110,29 @@ def test_without_pyav_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "av", None)
     with pytest.raises(UserError, match=r"line_tracker_ros\[video\]"):
         PacketDecoder()
+
+
+@pytest.mark.parametrize(
+    ("encoder", "interval", "lost"),
+    [
+        ("libx264", 30, range(5, 21)),
+        ("libx264", 30, range(5, 20)),
+        ("libx264", 17, [17]),
+        ("libx264", 18, [18]),
+        ("libx264", 17, range(31, 37)),
+        ("libx265", 30, range(5, 21)),
+        ("libvpx-vp9", 30, [5]),
+    ],
+)
+def test_a_loss_that_the_packets_own_count_hides_shows_in_the_stamps(encoder, interval, lost):
+    options = {"g": str(interval), "keyint_min": str(interval), "lag-in-frames": "0"}
+    packets = [packet for packet in encode(encoder, 62, **options) if packet[0] not in lost]
+    back = (lost[-1] // interval + 1) * interval
+    assert decode(packets, encoder)[0] == [*range(lost[0]), *range(back, 62)]
+
+
+def test_frames_that_the_camera_dropped_before_encoding_cost_no_others():
+    decoder, packets = PacketDecoder(), encode(count=80, g="40")
+    for n, data in packets:
+        ((_, picture),) = decoder.decode(message(n + max(n - 40, 0) // 17, data, "h264"))
+        assert shows_frame(decode_image(picture), n)
