@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from importlib.util import find_spec
 
+from line_tracker_ros.install_hints import extra_command
 from line_tracker_ros.user_text import clean
 
 __all__ = ["FrameError", "UserError"]
@@ -37,5 +38,4 @@ def first_line(error: BaseException) -> str:
 def require(module: str, extra: str, purpose: str) -> None:
     """Raise, naming the install command, unless `module` is installed."""
     if find_spec(module) is None:
-        fix = f"pip install 'line_tracker_ros[{extra}]', or in a workspace pip install {module}"
-        raise UserError(f"{purpose} needs {module}: {fix}")
+        raise UserError(f"{purpose} needs {module}: {extra_command(extra)}")

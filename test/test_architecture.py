@@ -19,7 +19,7 @@ PATHS = {
     for path in PACKAGE.rglob("*.py")
 }
 LAYERS = [
-    {"aliases", "arrays", "cdr", "errors", "image_limits", "logs", "user_text"},
+    {"aliases", "arrays", "cdr", "errors", "image_limits", "install_hints", "logs", "user_text"},
     {"model_info", "schema", "settings", "tracker_settings"},
     {"tracking"},
     {"spatial"},

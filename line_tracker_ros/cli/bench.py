@@ -24,6 +24,7 @@ from line_tracker_ros.evaluation import speed
 from line_tracker_ros.evaluation.passers_by import passers_by
 from line_tracker_ros.evaluation.recording import has_images, record
 from line_tracker_ros.frames import Frame
+from line_tracker_ros.install_hints import extra_command
 from line_tracker_ros.io.formats.calibration import read_camera
 from line_tracker_ros.io.formats.mot import find_sequences
 from line_tracker_ros.io.outputs import check_outputs
@@ -86,7 +87,7 @@ def _association(sequences: list[Path], settings: Settings) -> dict[str, Any]:
     if not sequences:
         raise UserError("--detections needs MOTChallenge sequences as the SOURCE")
     if not find_spec("trackers"):
-        _log.info("for the peers' times: pip install 'line_tracker_ros[peers]'")
+        _log.info("for the peers' times: %s", extra_command("peers"))
     recorded = (record(sequence, settings, given_detections=True) for sequence in sequences)
     times = speed.association_times(recorded, settings)
     ours = times.get(settings.tracker, 0)

@@ -3,40 +3,24 @@
 import importlib
 import logging
 import os
-import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import rclpy
 import rclpy.logging
-from ament_index_python.packages import get_package_share_directory
 from rclpy.signals import SignalHandlerOptions
 
 from line_tracker_ros.errors import UserError, first_line
+from line_tracker_ros.ros.shared_memory import enlarge_shared_memory
 from line_tracker_ros.user_text import clean
 
 _PACKAGE_LOG = logging.getLogger("line_tracker_ros")
-_PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
-_MIN_FREE_SHARED_MEMORY = 2**28
 _LOG_CURE = "set ROS_LOG_DIR to a folder that can be written"
-
-
-def _use_large_shared_memory() -> None:
-    """Use `config/fastdds.xml`, unless the user has a profile or shared memory is scarce."""
-    if any(map(os.environ.get, _PROFILE_VARIABLES)):
-        return
-    with suppress(OSError, LookupError, metadata.PackageNotFoundError):
-        profile = Path(get_package_share_directory("line_tracker_ros"), "config", "fastdds.xml")
-        if shutil.disk_usage("/dev/shm").free > _MIN_FREE_SHARED_MEMORY:
-            # Kilted, whose rclpy is 9, renamed the variable, and objects if both are set.
-            renamed = int(metadata.version("rclpy").partition(".")[0]) >= 9
-            os.environ[_PROFILE_VARIABLES[renamed]] = str(profile)
 
 
 def _log_folder_fault() -> str:
@@ -55,7 +39,7 @@ def _log_folder_fault() -> str:
 @contextmanager
 def ros_session(arguments: list[str] | None = None) -> Iterator[None]:
     """Run rclpy with `arguments`, or the command line's. It gets no signals."""
-    _use_large_shared_memory()
+    enlarge_shared_memory()
     arguments = list(sys.argv if arguments is None else arguments)
     if fault := _log_folder_fault():
         arguments += ["--ros-args", "--disable-external-lib-logs"]

@@ -5,6 +5,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from line_tracker_ros.errors import UserError
+from line_tracker_ros.install_hints import ros_command
 from line_tracker_ros.io.images.video_packets import VIDEO_TRANSPORTS, PacketDecoder, is_video
 
 PACKET_QUEUE = 64
@@ -27,8 +28,7 @@ def install_hint(kind: str) -> str:
     """Return the end of a message about a topic's type: how to install it, if it is video."""
     if kind not in VIDEO_TRANSPORTS.values():
         return ""
-    package = kind.partition("/")[0].replace("_", "-")
-    return f"; to decode it, sudo apt install ros-$ROS_DISTRO-{package}"
+    return f"; to decode it, {ros_command(kind.partition('/')[0])}"
 
 
 class VideoInput:

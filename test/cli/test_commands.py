@@ -19,6 +19,7 @@ from support import (
 )
 
 from line_tracker_ros.cli import COMMANDS
+from line_tracker_ros.install_hints import extra_command
 from line_tracker_ros.io.formats.params import load_settings
 
 PROGRAM = [sys.executable, "-m", "line_tracker_ros.cli"]
@@ -121,7 +122,7 @@ def test_a_mistake_is_one_line_and_loses_nothing(
 
 def test_a_missing_extra_names_its_install_command(refused, sequence, monkeypatch):
     monkeypatch.setitem(sys.modules, "trackeval", None)
-    assert "pip install 'line_tracker_ros[eval]'" in refused("eval", sequence)
+    assert "pip install --no-deps trackeval" in refused("eval", sequence)
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
@@ -198,7 +199,7 @@ def test_doctor_checks_the_back_ends_and_names_fixes(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "optuna", None)
     status, report, _ = cli("doctor", "--backend", "openvino")
     assert status == 0
-    assert "missing  optuna, for tune: pip install" in report
+    assert "missing  optuna, for tune: " + extra_command("eval") in report
     assert "ok       openvino (cpu" in report
 
 

@@ -106,4 +106,4 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch, refused):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     monkeypatch.setitem(sys.modules, "transformers", None)
     said = refused("track", STREET.parent, "--model", "hf:a/b", "--out", tmp_path / "out.txt")
-    assert "line_tracker_ros[hub]" in said
+    assert "pip install 'torch>=2.5' 'transformers>=5' timm" in said

@@ -4,7 +4,7 @@ import importlib
 import logging
 import platform
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Protocol, TypeAlias, runtime_checkable
@@ -15,6 +15,7 @@ from line_tracker_ros.aliases import add_old_names
 from line_tracker_ros.arrays import Array
 from line_tracker_ros.detection.models import Model
 from line_tracker_ros.errors import UserError, first_line
+from line_tracker_ros.install_hints import REQUIREMENTS, extra_command, pip_command
 from line_tracker_ros.settings import DetectorSettings
 
 Session: TypeAlias = Callable[[Mapping[str, Array]], dict[str, Array]]
@@ -33,11 +34,13 @@ FASTEST_FIRST = (
     ("torch", "cpu"),
 )
 INSTALL_HINTS = {
-    "tensorrt": "it comes with JetPack; on a PC, pip install 'line_tracker_ros[tensorrt]'",
-    "onnxruntime": "pip install 'line_tracker_ros[onnxruntime]'",
-    "torch": "pip install 'line_tracker_ros[train]'",
-    "openvino": "pip install openvino",
+    "tensorrt": extra_command("tensorrt"),
+    "onnxruntime": extra_command("onnxruntime"),
+    "torch": extra_command("train"),
+    "openvino": pip_command(REQUIREMENTS["openvino"]),
 }
+if Path("/etc/nv_tegra_release").exists():  # A Jetson, for which PyPI has no TensorRT.
+    INSTALL_HINTS["tensorrt"] = "sudo apt install python3-libnvinfer"
 
 
 @runtime_checkable
@@ -55,6 +58,10 @@ class SizeRange:
     smallest: Size
     usual: Size
     largest: Size
+
+    def scaled(self, factor: int) -> "SizeRange":
+        """Return the range with each side multiplied."""
+        return SizeRange(*((factor * w, factor * h) for w, h in astuple(self)))
 
 
 @dataclass(frozen=True)
@@ -87,7 +94,7 @@ def _is_x86() -> bool:
 def onnxruntime_gpu_hint() -> str:
     """Return how to get ONNX Runtime for a GPU on this machine."""
     if _is_x86():
-        return "pip uninstall onnxruntime, then pip install 'line_tracker_ros[cuda]'"
+        return extra_command("cuda")
     return "on a Jetson use the back end tensorrt, since PyPI has no onnxruntime-gpu for JetPack 6"
 
 
@@ -202,6 +209,8 @@ class Runner:
 
 def _error_summary(error: Exception) -> str:
     """Return an error's first line, skipping the source locations that OpenVINO puts first."""
+    if isinstance(error, UserError):
+        return str(error)
     lines = [line for line in str(error).splitlines() if line.strip() and " src/" not in line]
     return lines[0].strip()[:300] if lines else first_line(error)
 

@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from line_tracker_ros.arrays import Image
+from line_tracker_ros.install_hints import extra_command
 from line_tracker_ros.io.images.encodings import as_bgr
 from line_tracker_ros.io.images.tone_mapping import ToneMapper
 from line_tracker_ros.io.images.video_packets import frame_pixels
@@ -26,7 +27,7 @@ def needs_tone_mapping(path: Path, capture: cv2.VideoCapture) -> bool:
         # FFmpeg's tag of a deep format has its bits at one end, such as Y1\0\x10 for 16-bit grey.
         tag = (int(capture.get(cv2.CAP_PROP_CODEC_PIXEL_FORMAT)) % 2**32).to_bytes(4, "little")
         if tag[0] in _DEEP or tag[3] in _DEEP:
-            fix = "pip install 'line_tracker_ros[video]', or in a workspace pip install av"
+            fix = extra_command("video")
             _log.warning("%s has more than 8 bits and is read with little contrast: %s", path, fix)
         return False
     import av

@@ -26,6 +26,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from line_tracker_ros.errors import UserError
+from line_tracker_ros.install_hints import ros_command
 from line_tracker_ros.io.formats.params import NODE_NAME
 from line_tracker_ros.ros.launch.arguments import Arguments
 from line_tracker_ros.ros.launch.plan import CameraPlan, MergePlan, plan_merge, plan_tracker
@@ -90,7 +91,7 @@ def _find_rviz(scope: Scope) -> bool:
     try:
         get_package_prefix("rviz2")
     except PackageNotFoundError:
-        fix = "sudo apt install ros-$ROS_DISTRO-rviz2"
+        fix = ros_command("rviz2")
         scope.reject("rviz", UserError(f"rviz:=true needs the package rviz2: {fix}"))
         return False
     return True

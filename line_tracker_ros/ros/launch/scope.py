@@ -11,17 +11,29 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from line_tracker_ros.errors import UserError
+from line_tracker_ros.errors import UserError, unknown_name
 from line_tracker_ros.io.files import read_text
 from line_tracker_ros.io.formats.params import NODE_NAME, select_params
 from line_tracker_ros.io.formats.yaml_files import MAX_BYTES, read_entries
 from line_tracker_ros.io.urls import is_url
-from line_tracker_ros.ros.launch.arguments import Arguments, check_argument, expand_home
+from line_tracker_ros.ros.launch.arguments import (
+    ARGUMENTS,
+    CAMERAS_ARGUMENTS,
+    Arguments,
+    check_argument,
+    expand_home,
+)
+from line_tracker_ros.settings import SPECS
 from line_tracker_ros.settings.schema import Value
 
 _CAMERA_TOPICS = ("camera_info_topic", "depth_topic")
 _OF_ONE_CAMERA = (*_CAMERA_TOPICS, "detections_topic", "source", "camera_info_file")
 _NAMES_SHOWN = 8
+_OF_LAUNCH = (
+    *("launch-prefix", "launch-prefix-filter", "emulate_tty", "sigterm_timeout", "sigkill_timeout"),
+    *("ros_namespace", "ros_remaps", "global_params"),
+)
+"""The configurations that launch and launch_ros read themselves."""
 
 
 class _Used(str):
@@ -53,6 +65,8 @@ class Scope:
 
     def read(self, arguments: Arguments) -> dict[str, str]:
         """Return the value of each argument. An empty one has its default."""
+        if not self.included:
+            self._warn_of_unknown(arguments)
         given = {name: default for name, (default, _) in arguments.items()}
         for name in arguments:
             if (text := self._configurations.get(name, "")) == "":
@@ -65,6 +79,20 @@ class Scope:
             except UserError as error:
                 self.reject(name, error)
         return given
+
+    def _warn_of_unknown(self, arguments: Arguments) -> None:
+        """Launch takes any name without a word, so a misspelt one would silently do nothing."""
+        for name in self._configurations:
+            if name in arguments or name in _OF_LAUNCH:
+                continue
+            if name in ARGUMENTS or name in CAMERAS_ARGUMENTS:
+                file = "tracker" if name in ARGUMENTS else "cameras"
+                cause = f"only {file}.launch.py takes it"
+            elif name in SPECS:
+                cause = "it is a parameter, so set it in a params_file"
+            else:
+                cause = str(unknown_name("launch argument", name, arguments))
+            self.warnings.append(f"ignoring {name}: {cause}")
 
     def reject(self, name: str, error: UserError) -> None:
         """Raise the error, unless the argument may be meant for another package."""

@@ -95,7 +95,6 @@ def run() -> None:
     with ros_session():
         node, failures = MergeNode(), FaultLog(_log)
         try:
-            entry_point.defer_signals()
             executor = SingleThreadedExecutor()
             executor.add_node(node)
             while rclpy.ok() and not entry_point.stopping.is_set():

@@ -54,7 +54,6 @@ def run() -> None:
     check_outputs([arguments.out], source.files)
     del source  # A webcam must be free for the player.
     playing = {"source": arguments.source, "lossless": True, "speed": 0.0}
-    entry_point.defer_signals()
     with (
         ros_session(),
         node_process("tracker_node", {"node.lossless": True, "node.stall_time": 30.0}) as tracker,

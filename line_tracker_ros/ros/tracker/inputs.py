@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from line_tracker_ros.errors import FrameError
 from line_tracker_ros.frames import Frame, no_transform
+from line_tracker_ros.install_hints import ros_command
 from line_tracker_ros.io.images.camera_info import attach_calibration, is_rectified
 from line_tracker_ros.io.images.compressed import NeededScale, picture_size
 from line_tracker_ros.io.images.depth_pairing import DepthPairing, base_topic, nearest_message
@@ -266,7 +267,7 @@ class Inputs:
         if fixed := settings.spatial.fixed_frame:
             try:
                 if self._transforms is None:
-                    raise FrameError("tf2_ros is not installed")
+                    raise FrameError(f"tf2_ros is not installed: {ros_command('tf2_ros_py')}")
                 wait = settings.node.transform_wait
                 frame.pose = self._transforms.lookup(
                     fixed, frame.frame_id, frame.nanoseconds, wait, patient=self._lossless

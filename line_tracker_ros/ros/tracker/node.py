@@ -4,6 +4,7 @@ import itertools
 import logging
 import os
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import rclpy
@@ -22,6 +23,7 @@ from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.ros import entry_point
 from line_tracker_ros.ros.parameters import declare_parameters
 from line_tracker_ros.ros.runtime import log_through, ros_session
+from line_tracker_ros.ros.shared_memory import other_user_fault
 from line_tracker_ros.ros.tracker.diagnostics import ERROR, WARN, Diagnostics
 from line_tracker_ros.ros.tracker.outputs import Outputs
 from line_tracker_ros.ros.tracker.worker import Worker
@@ -103,6 +105,8 @@ class TrackerNode(LifecycleNode):  # type: ignore[misc]
     def destroy_node(self) -> Any:
         """Stop the worker first."""
         self._unload()
+        # rclpy leaves this to the garbage collector, and it holds DDS's shared memory till then.
+        self._state_machine.destroy_when_not_in_use()
         return super().destroy_node()
 
     def _attempt(self, step: Callable[[], None]) -> Any:
@@ -131,7 +135,9 @@ class TrackerNode(LifecycleNode):  # type: ignore[misc]
         self._service_change_state.callback = guarded
 
     def _load(self) -> None:
-        self._pipeline = start_pipeline(self._settings, self._ids)
+        self._pipeline = entry_point.interruptible(
+            partial(start_pipeline, self._settings, self._ids)
+        )
         self._pipeline.target = self._target
 
     def _begin(self) -> None:
@@ -206,6 +212,7 @@ class TrackerNode(LifecycleNode):  # type: ignore[misc]
 
     def _diagnose(self) -> None:
         target = self._diagnose_target()
+        self.diagnostics.condition("users", other_user_fault(self.context.get_domain_id()))
         level, summary, values = self.diagnostics.status()
         if self._worker is None:
             level, summary = (ERROR, self._failure) if self._failure else (WARN, "not active")
@@ -234,7 +241,6 @@ def run() -> None:
         node = TrackerNode()
         try:
             node.start()
-            entry_point.defer_signals()
             executor = SingleThreadedExecutor()
             executor.add_node(node)
             while rclpy.ok() and not entry_point.stopping.is_set():

@@ -190,4 +190,4 @@ def test_video_without_pyav_names_the_extra(tmp_path, monkeypatch, cli, blob_mod
     bag = write_video_bag(tmp_path / "bag", "FFMPEGPacket", [(0, b"\0\0\1")], "h264")
     monkeypatch.setitem(sys.modules, "av", None)
     status, _, log = cli("track", bag, "--model", blob_model, "--out", tmp_path / "a.txt")
-    assert (status, "line_tracker_ros[video]" in log) == (2, True)
+    assert (status, "pip install 'av>=16'" in log) == (2, True)

@@ -101,7 +101,7 @@ def test_a_deep_video_without_pyav_names_the_extra(tmp_path, monkeypatch, caplog
     path = write_deep_video(tmp_path / "a.mkv", [THERMAL])
     monkeypatch.setitem(sys.modules, "av", None)
     assert len(list(open_source(path))) == 1
-    assert "line_tracker_ros[video]" in caplog.text
+    assert "pip install 'av>=16'" in caplog.text
 
 
 def test_a_compressed_message():

@@ -108,7 +108,7 @@ def test_an_unknown_codec_and_an_empty_packet_are_named():
 
 def test_without_pyav_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "av", None)
-    with pytest.raises(UserError, match=r"line_tracker_ros\[video\]"):
+    with pytest.raises(UserError, match="pip install 'av>=16'"):
         PacketDecoder()
 
 

@@ -110,7 +110,7 @@ def test_a_mistake_does_not_show_the_password(refused, tmp_path, monkeypatch, wo
 
 def test_without_pyav_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "av", None)
-    with mjpeg_camera() as url, pytest.raises(UserError, match=r"line_tracker_ros\[video\]"):
+    with mjpeg_camera() as url, pytest.raises(UserError, match="pip install 'av>=16'"):
         open_source(url)
 
 

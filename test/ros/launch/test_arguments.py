@@ -255,3 +255,22 @@ def test_a_parameter_file_must_give_every_camera_the_same_fixed_frame(tmp_path, 
     (params := tmp_path / "a.yaml").write_text(yaml.dump(sections))
     made, warning = merge_plan(params_file=str(params))
     assert (made is None) == ("same fixed frame" in warning) == (rear != "map")
+
+
+@pytest.mark.parametrize(
+    ("planner", "name", "cause"),
+    [
+        (plan_tracker, "fixed_fram", "did you mean 'fixed_frame'"),
+        (plan_tracker, "image", "image_topic"),
+        (plan_tracker, "cameras", "only cameras.launch.py takes it"),
+        (plan_tracker, "detector.input_scale", "set it in a params_file"),
+        (plan_cameras, "camera", "did you mean 'cameras'"),
+        (plan_cameras, "source", "only tracker.launch.py takes it"),
+    ],
+)
+def test_an_unknown_argument_is_a_warning_unless_it_may_be_a_parents(planner, name, cause):
+    planner(scope := Scope({name: "x", "launch-prefix": "nice"}, included=False), CONFIG)
+    (warning,) = scope.warnings
+    assert warning.startswith(f"ignoring {name}: ")
+    assert cause in warning
+    assert include({name: "x"}, planner)[1] == ""

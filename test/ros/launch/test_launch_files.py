@@ -246,3 +246,9 @@ def test_the_manuals_include_keeps_the_parents_values_out(rig, tmp_path):
     ros2_launch(rig, file, model="missing.onnx", autostart="false", namespace="other")
     started(rig)
     assert f"{rig.namespace}/front/image_raw" in subscribed(rig, rig.namespace)
+
+
+def test_a_misspelt_argument_is_the_only_warning(rig, video):
+    assert status(rig, launch(rig, source=video, fixed_fram="odom")) == 0
+    assert rig.log.count("ignoring") == 1
+    assert "did you mean 'fixed_frame'" in rig.log
