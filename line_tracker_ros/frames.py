@@ -28,6 +28,16 @@ class Mount(NamedTuple):
     """(4, 4): the pose of the camera's frame in it."""
 
 
+class Link(NamedTuple):
+    """One transform of a TF tree."""
+
+    parent: str
+    child: str
+    pose: Floats
+    """(4, 4): the pose of the child in the parent."""
+    static: bool
+
+
 def no_transform(frame_id: str, fixed: str, cause: str) -> str:
     """Return the fault of a frame that has no pose in the fixed frame."""
     return (
@@ -71,6 +81,8 @@ class Frame:
     """What the source ignored or distrusts, as in `Result.faults`."""
     base: Mount | None = None
     """The camera's pose in the robot's `base_footprint` or `base_link`, which gives the floor."""
+    links: list[Link] = field(default_factory=list, repr=False)
+    """A bag's whole TF tree at this frame's time, if the player asked for it."""
 
     def __post_init__(self) -> None:
         if self.image is not None:

@@ -65,6 +65,27 @@ def rgbd(frames):
         yield n, "/tf", transform(n, "odom", "base", [0.1 * n, 0, 0], [0, 0, 0, 1])
 
 
+def panning_robot(frames):
+    """The same robot, with a head that pans, a lidar, and odometry that is slow and starts late."""
+
+    def turn(angle):
+        return [0, 0, np.sin(angle / 2), np.cos(angle / 2)]
+
+    for link in (
+        ("base_footprint", "base_link", [0, 0, 0.2], turn(0)),
+        ("base_link", "laser", [0.3, 0, 0], turn(0)),
+        ("head", "optical", [0, 0, 0], [-0.5, 0.5, -0.5, 0.5]),
+    ):
+        yield 0, "/tf_static", transform(0, *link)
+    for n, topic, message in rgbd(frames):
+        if topic == "/tf":
+            yield n, topic, transform(n, "base_link", "head", [0, 0, 0.8], turn(0.01 * n))
+            if n % 2:
+                yield n, topic, transform(n, "odom", "base_footprint", [0.02 * n, 0, 0], turn(0))
+        elif topic != "/tf_static":
+            yield n, topic, message
+
+
 def write_bag(folder, messages, storage="MCAP"):
     writer = Writer(folder, version=8, storage_plugin=StoragePlugin[storage])
     writer.open()

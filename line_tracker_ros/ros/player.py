@@ -15,7 +15,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from line_tracker_ros.errors import FrameError, UserError
-from line_tracker_ros.frames import Frame, Mount
+from line_tracker_ros.frames import Frame, Link
 from line_tracker_ros.io.files import bag_files
 from line_tracker_ros.io.formats.calibration import read_camera
 from line_tracker_ros.io.sources import open_source, read_ahead
@@ -43,15 +43,16 @@ def _refuse(changes: dict[str, Value]) -> None:
         raise UserError(f"{next(iter(changes))} cannot change while the player runs")
 
 
-def _transform_message(frame: Frame, child: str, mount: Mount) -> Any:
-    link = transform_message(make, frame, mount.base, child, mount.pose)
-    return make("tf2_msgs/TFMessage", transforms=[link])
+def _tf_message(frame: Frame, links: list[Link]) -> Any:
+    transforms = [transform_message(make, frame, *link[:3]) for link in links]
+    return make("tf2_msgs/TFMessage", transforms=transforms)
 
 
 class PlayerNode(Node):  # type: ignore[misc]
     """Publishes a source as a camera's topics.
 
-    A bag keeps its stamps and drives `/clock`. Other footage is stamped from the current time.
+    A bag keeps its stamps, drives `/clock`, and gives all its TF at each image's stamp. Other
+    footage is stamped from the current time.
     """
 
     def __init__(self, **options: Any) -> None:
@@ -66,11 +67,13 @@ class PlayerNode(Node):  # type: ignore[misc]
             "image.rectified": settings.rectified,
             "spatial.depth_aligned": settings.depth_aligned,
         }
-        self._source = open_source(
-            settings.source,
-            Settings().with_values(reading),
-            frame_rate=settings.frame_rate or None,
-            topic=settings.topic or None,
+        self._source = entry_point.interruptible(
+            lambda: open_source(
+                settings.source,
+                Settings().with_values(reading),
+                frame_rate=settings.frame_rate or None,
+                topic=settings.topic or None,
+            )
         )
         self._source.stopping, self._source.reconnect_time = entry_point.stopping, float("inf")
         file = settings.camera_info_file
@@ -81,7 +84,8 @@ class PlayerNode(Node):  # type: ignore[misc]
         self._recorded = bool(bag_files(expand_home(settings.source)))
         self._topic_publishers: dict[str, Any] = {}
         self._answers = 0
-        self._mount_sent = False
+        self._static_sent: list[tuple[str, str, bytes]] = []
+        self._source.with_links = find_spec("tf2_msgs") is not None
         if settings.lossless:
             self.create_subscription(
                 message_class("line_tracker_ros/TrackArray"), "tracks", self._count, 10
@@ -127,13 +131,7 @@ class PlayerNode(Node):  # type: ignore[misc]
         messages = {}
         if self._recorded:
             messages["/clock"] = make("rosgraph_msgs/Clock", clock=header.stamp)
-        if frame.pose is not None and find_spec("tf2_msgs"):
-            pose = Mount(self._settings.fixed_frame, frame.pose)
-            messages["/tf"] = _transform_message(frame, header.frame_id, pose)
-        elif frame.mount and not (self._settings.fixed_frame or self._mount_sent):
-            self._mount_sent = True
-            if frame.mount.base != header.frame_id and find_spec("tf2_msgs"):
-                messages["/tf_static"] = _transform_message(frame, header.frame_id, frame.mount)
+        messages |= self._transforms(frame, header.frame_id)
         if self._camera:
             frame.faults.pop("calibration", None)
         self._fault_log.report(frame.faults)
@@ -152,10 +150,23 @@ class PlayerNode(Node):  # type: ignore[misc]
                 self._topic_publishers[topic] = self.create_publisher(type(message), topic, qos)
         return messages
 
+    def _transforms(self, frame: Frame, frame_id: str) -> dict[str, Any]:
+        """Return the frame's moving transforms, and all the static ones if any has changed."""
+        static = [link for link in frame.links if link.static]
+        own, given = frame.frame_id.lstrip("/"), frame_id.lstrip("/")
+        if frame.links and own and given not in {own, *(n for k in frame.links for n in k[:2])}:
+            static.append(Link(own, given, np.eye(4), static=True))
+        messages = {}
+        if (known := [(k.parent, k.child, k.pose.tobytes()) for k in static]) != self._static_sent:
+            self._static_sent, messages["/tf_static"] = known, _tf_message(frame, static)
+        if moving := [link for link in frame.links if not link.static]:
+            messages["/tf"] = _tf_message(frame, moving)
+        return messages
+
     def _wait_for_subscriber(self, frame: Frame) -> None:
         """Wait for a subscriber before playing a recording, so that its start is not lost."""
-        if mount := self._messages(frame).get("/tf_static"):  # This creates the publishers.
-            self._topic_publishers["/tf_static"].publish(mount)
+        if static := self._messages(frame).get("/tf_static"):  # This creates the publishers.
+            self._topic_publishers["/tf_static"].publish(static)
         images = self._topic_publishers["image"]
         if not self._source.live and not self._wait(images.get_subscription_count, 5.0):
             _log.info("waiting for a subscriber on %s", images.topic_name)
@@ -185,7 +196,6 @@ def run() -> None:
     """Play the source that the parameters name."""
     with ros_session():
         node = PlayerNode()
-        entry_point.defer_signals()
         try:
             node.play()
         finally:

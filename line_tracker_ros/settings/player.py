@@ -29,7 +29,7 @@ class PlayerSettings:
     )
     fixed_frame: str = setting(
         "",
-        "Set it to publish a bag's camera pose in this TF frame. Empty publishes no pose.",
+        "Warns when a bag's TF, which is always played, does not join the camera to this frame.",
         live=False,
     )
     rectified: bool = setting(

@@ -7,6 +7,7 @@ import sys
 import cv2
 import numpy as np
 import pytest
+import yaml
 from support import ROOT, paint, read_jsonl, street, walkers, write_video
 
 
@@ -116,3 +117,31 @@ def test_the_follower_example_steers_after_the_largest_person_and_stops_when_bli
     moving = next(command for command in commands if command.linear.x)
     assert (moving.angular.z, moving.linear.x) == (pytest.approx(1 - 290 / 160, abs=0.01), 0.5)
     rig.wait(lambda: commands[-1].linear.x == 0)
+
+
+def test_a_bags_whole_tf_is_played_so_the_floor_is_known_and_the_follower_drives(
+    rig, cli, tmp_path
+):
+    tf2_ros = pytest.importorskip("tf2_ros")
+    recordings = pytest.importorskip("recordings")
+    rows = [row for row in recordings.panning_robot(20) if "aligned" not in row[1]]
+    bag, offline = recordings.write_bag(tmp_path / "bag", rows), tmp_path / "offline.jsonl"
+    cli("track", bag, "--model", rig.model, "--set=spatial.fixed_frame=odom", "--out", offline)
+    transforms, commands = tf2_ros.Buffer(), rig.listen("geometry_msgs/Twist", "cmd_vel")
+    rig.stack.callback(tf2_ros.TransformListener(transforms, rig.node).unregister)
+    rig.start(node__lossless=True, node__transform_wait=1.0, spatial__fixed_frame="odom")
+    example(rig, "follow_person.py")
+    rig.spawn("player_node", {"source": str(bag), "lossless": True, "loop": True})
+    rig.wait(lambda: len(rig.tracks) >= 20, 90)
+    for live, line in zip(rig.tracks, read_jsonl(offline), strict=False):
+        places = [track.pose.pose.position for track in live.tracks]
+        expected = np.array([track["position"] for track in line["tracks"]])
+        assert live.pose_frame_id == "odom"
+        assert np.array([(p.x, p.y, p.z) for p in places]) == pytest.approx(expected, abs=0.006)
+    assert {"base_link", "laser", "head"} < set(yaml.safe_load(transforms.all_frames_as_yaml()))
+
+    def drives():
+        rig.call("std_srvs/Trigger", "select_target")
+        return rig.spin(0.5, lambda: any(command.linear.x for command in commands))
+
+    rig.wait(drives, 90)

@@ -10,7 +10,7 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.errors import FrameError
-from line_tracker_ros.frames import Mount
+from line_tracker_ros.frames import Link, Mount
 from line_tracker_ros.messages import nanoseconds_of
 from line_tracker_ros.spatial.extrapolation import extrapolate
 from line_tracker_ros.spatial.poses import pose_matrix, transform_parts
@@ -56,24 +56,16 @@ class TransformTree:
             raise FrameError(f"the transform to '{damaged[0]:.60}' is no pose")
 
     def lookup(self, target: str, source: str, time: int) -> Floats | None:
-        """Return the 4x4 pose of `source` in `target` at `time` nanoseconds, if it is known."""
+        """Return the 4x4 pose of `source` in `target` at `time` nanoseconds, if it is known.
+
+        Each transform also holds a short time before its first sample and after its last.
+        """
         above_target = self._ancestors(target.lstrip("/"), time)
         for frame, pose in self._ancestors(source.lstrip("/"), time).items():
             if frame in above_target:
                 found: Floats = np.linalg.inv(above_target[frame]) @ pose
                 return found
         return None
-
-    def estimate(self, target: str, source: str, time: int) -> Floats | None:
-        """Like `lookup`, but also a short time before the first transform and after the last."""
-        if (pose := self.lookup(target, source, time)) is not None:
-            return pose
-        links = self._chain(target.lstrip("/")) ^ self._chain(source.lstrip("/"))
-        moving = [self._samples[child] for child in links - self._static.keys()]
-        if not moving:
-            return None
-        first, last = max(s[0][0] for s in moving), min(s[-1][0] for s in moving)
-        return extrapolate(partial(self.lookup, target, source), min(max(time, first), last), time)
 
     def mount(self, frame: str) -> Mount | None:
         """Return the frame's pose in the robot's base, if static transforms join the two."""
@@ -94,13 +86,13 @@ class TransformTree:
                 return Mount(name, np.linalg.inv(link) @ above[self._parents[name]])
         return None
 
-    def _chain(self, frame: str) -> set[str]:
-        """Return the frame and those above it, without the root."""
-        chain: set[str] = set()
-        while frame in self._parents and frame not in chain:
-            chain.add(frame)
-            frame = self._parents[frame]
-        return chain
+    def links(self, time: int) -> list[Link]:
+        """Return every transform that is known at this time."""
+        return [
+            Link(parent, child, pose, child in self._static)
+            for child, parent in self._parents.items()
+            if (pose := self._link(child, time)) is not None
+        ]
 
     def _ancestors(self, frame: str, time: int) -> dict[str, Floats]:
         poses: dict[str, Floats] = {frame: np.eye(4)}
@@ -114,7 +106,15 @@ class TransformTree:
     def _link(self, child: str, time: int) -> Floats | None:
         if child in self._static:
             return pose_matrix(*self._static[child])
-        samples = self._samples.get(child, [])
+        if time < 0 or not (samples := self._samples.get(child)):
+            return None
+        if samples[0][0] <= time <= samples[-1][0]:
+            return self._interpolated(child, time)
+        nearest = min(max(time, samples[0][0]), samples[-1][0])
+        return extrapolate(partial(self._interpolated, child), nearest, time)
+
+    def _interpolated(self, child: str, time: int) -> Floats | None:
+        samples = self._samples[child]
         after = bisect_left(samples, time, key=lambda sample: sample[0])
         if after < len(samples) and samples[after][0] == time:
             return pose_matrix(*samples[after][1:])

@@ -73,7 +73,8 @@ class BagSource(Source):
                 self._depth_camera = Camera.from_message(info, self._rectified)
         waiting: deque[tuple[int, Record]] = deque()
         count = 0
-        for record in self._records(self._used):
+        used = [*{*self._used, *self.topics.transforms}] if self.with_links else self._used
+        for record in self._records(used):
             while waiting and (
                 len(waiting) > _MAX_WAITING or record.time > waiting[0][1].time + _LOOK_AHEAD
             ):
@@ -133,10 +134,12 @@ class BagSource(Source):
                 frame, recorded / 1e9, names, self._depth_camera, spatial, last=last
             )
         if fixed := spatial.fixed_frame:
-            frame.pose = self._tree.estimate(fixed, frame.frame_id, frame.nanoseconds)
+            frame.pose = self._tree.lookup(fixed, frame.frame_id, frame.nanoseconds)
             if frame.pose is None:
                 cause = "the bag has none at this time; check spatial.fixed_frame, and record TF"
                 frame.faults["transform"] = no_transform(frame.frame_id, fixed, cause)
+        if self.with_links:
+            frame.links = self._tree.links(frame.nanoseconds)
         frame.base = self._tree.base(frame.frame_id, frame.nanoseconds)
         if frame.pose is None:
             frame.mount = self._tree.mount(frame.frame_id)

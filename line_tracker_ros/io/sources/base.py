@@ -35,6 +35,8 @@ class Source(ABC):
         """Whether it is a live camera, which delivers frames at its own rate."""
         self.needed_scale: NeededScale | None = None
         """Assign a pipeline's `needed_scale`, and JPEGs are decoded no larger than it needs."""
+        self.with_links = False
+        """Set it, and a bag's frames hold its whole TF tree in `links`."""
         self.reconnect_time = RECONNECT_TIME
         """Seconds for which a network camera that is lost is tried again."""
         self.stopping = threading.Event()

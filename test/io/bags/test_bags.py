@@ -57,7 +57,7 @@ def test_a_file_that_is_no_bag(tmp_path):
             open_source(tmp_path / name)
 
 
-def test_transforms_are_interpolated_and_never_extrapolated():
+def test_transforms_are_interpolated_and_expire():
     tree, half = TransformTree(), 0.5**0.5
     tree.add(transform(0, "odom", "base", [0, 0, 0], [0, 0, 0, 1]), static=False)
     tree.add(transform(3, "odom", "base", [3, 0, 0], [0, 0, -half, -half]), static=False)
@@ -65,7 +65,7 @@ def test_transforms_are_interpolated_and_never_extrapolated():
     assert tree.lookup("dock", "base", START + STEP) @ [2, 0, 0, 1] == pytest.approx(
         [3**0.5, 1, 0, 1]
     )
-    assert tree.lookup("odom", "base", START + 4 * STEP) is None
+    assert tree.lookup("odom", "base", START + 7 * STEP) is None
     assert tree.lookup("map", "base", START) is None
 
 

@@ -5,7 +5,7 @@ import struct
 import cv2
 import numpy as np
 import pytest
-from recordings import START, STEP, header, image, transform, write_bag
+from recordings import START, STEP, header, image, panning_robot, transform, write_bag
 from rosbags.rosbag1 import Writer
 from rosbags.typesys import Stores, get_typestore
 from scipy.spatial.transform import Rotation
@@ -204,8 +204,28 @@ def test_slow_odometry_is_extrapolated_for_a_short_time_only():
         turn = Rotation.from_euler("z", 0.1 * n).as_quat().tolist()
         tree.add(transform(n, "odom", "base", [0.1 * n, 0, 0], turn), static=False)
     for steps in (-0.5, 1.5, 2.33, 2.67, 4):
-        pose = tree.estimate("odom", "c", START + round(steps * STEP))
+        pose = tree.lookup("odom", "c", START + round(steps * STEP))
         assert pose[:3, 3] == pytest.approx([0.1 * steps, 0, 1])
         assert np.arctan2(pose[1, 0], pose[0, 0]) == pytest.approx(0.1 * steps)
-    assert tree.estimate("odom", "c", START + 6 * STEP) is None
-    assert tree.estimate("map", "c", START) is None
+    assert tree.lookup("odom", "c", START + 6 * STEP) is None
+    assert tree.lookup("map", "c", START) is None
+
+
+@pytest.mark.parametrize("fixed", ["", "odom"])
+def test_for_the_player_each_frame_holds_the_whole_tree_at_its_stamp(tmp_path, fixed):
+    settings = Settings().with_values({"spatial.fixed_frame": fixed})
+    source = open_source(write_bag(tmp_path / "bag", panning_robot(9)), settings)
+    source.with_links = True
+    frames = list(source)
+    assert len(frames) == 9
+    for n, frame in enumerate(frames):
+        links = {link.child: link for link in frame.links}
+        assert {(link.parent, child, link.static) for child, link in links.items()} == {
+            ("odom", "base_footprint", False),
+            ("base_footprint", "base_link", True),
+            ("base_link", "laser", True),
+            ("base_link", "head", False),
+            ("head", "optical", True),
+        }
+        assert links["base_footprint"].pose[0, 3] == pytest.approx(0.02 * max(n, 1))
+        assert links["head"].pose[1, 0] == pytest.approx(np.sin(0.01 * n))
