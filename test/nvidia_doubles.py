@@ -56,6 +56,7 @@ def make_tensorrt(version, driver):
     """Return the module, and a record: its `builds`, and the calls that are to fail."""
     major = int(version.split(".")[0])
     record = types.SimpleNamespace(builds=[], failing={}, during_build=lambda: None)
+    record.plugins = False
     BuilderFlag = enum.Enum("BuilderFlag", "TF32 FP16 INT8" if major < 11 else "TF32")
     MemoryPoolType = enum.Enum("MemoryPoolType", "WORKSPACE")
     DataType = enum.Enum("DataType", "FLOAT HALF BOOL UINT8 INT32" + " INT64" * (major >= 10))
@@ -111,7 +112,7 @@ def make_tensorrt(version, driver):
         num_errors = 1
 
         def __init__(self, network, logger):
-            self._network = network
+            self._network, record.plugins = network, True
 
         @fallible
         def parse(self, model):
@@ -170,7 +171,15 @@ def make_tensorrt(version, driver):
 
         @fallible
         def deserialize_cuda_engine(self, serialized_engine):
-            return ICudaEngine(record.builds[int(serialized_engine.split()[1])])
+            build = record.builds[int(serialized_engine.split()[1])]
+            kinds = {node.op_type for node in build.model.graph.node}
+            if major < 10 and "InstanceNormalization" in kinds and not record.plugins:
+                return None
+            return ICudaEngine(build)
+
+    def init_libnvinfer_plugins(logger, namespace):
+        record.plugins = True
+        return True
 
     class ICudaEngine:
         def __init__(self, build):
@@ -231,7 +240,7 @@ def make_tensorrt(version, driver):
 
     module = types.ModuleType("tensorrt")
     vars(module).update({k: v for k, v in locals().items() if isinstance(v, type)})
-    module.__version__ = version
+    module.__version__, module.init_libnvinfer_plugins = version, init_libnvinfer_plugins
     return module, record
 
 
@@ -254,6 +263,10 @@ def differences(real, version):
     double = make_tensorrt(version, None)[0]
     made_by_us = ("Logger", "Builder", "OnnxParser", "Runtime")
     for name, ours in vars(double).items():
+        if inspect.isfunction(ours):
+            found = re.search(r"\((.*)\) ->", getattr(real, name, "").__doc__)
+            if not (found and _takes(found[1], list(inspect.signature(ours).parameters))):
+                yield name
         if not isinstance(ours, type):
             continue
         if not hasattr(real, name):

@@ -23,6 +23,13 @@ from typing import TYPE_CHECKING
 from line_tracker_ros.cli import version
 from line_tracker_ros.errors import UserError, first_line
 from line_tracker_ros.evaluation.versions import versions
+from line_tracker_ros.install_hints import (
+    REQUIREMENTS,
+    extra_command,
+    hint_for_module,
+    pip_command,
+    ros_command,
+)
 from line_tracker_ros.io.files import write_atomically
 
 # All else is imported late, so that a missing package is reported with its install command.
@@ -30,30 +37,21 @@ if TYPE_CHECKING:
     from line_tracker_ros.evaluation.self_check import Trial
     from line_tracker_ros.settings import Settings
 
-_NEEDED = {
-    "numpy": "numpy",
-    "scipy": "scipy",
-    "cv2": "opencv-python-headless",
-    "PIL": "pillow",
-    "yaml": "pyyaml",
-    "tqdm": "tqdm",
-    "onnx": "onnx",
-    "threadpoolctl": "threadpoolctl",
-}
+_NEEDED = ("numpy", "scipy", "cv2", "PIL", "yaml", "tqdm", "onnx", "threadpoolctl", "zstandard")
 _OPTIONAL = {
-    "rosbags": ("bags", "pip install rosbags"),
-    "mcap": ("bags", "pip install mcap"),
-    "av": ("video in messages, and network cameras", "pip install av"),
-    "trackeval": ("eval", "pip install 'line_tracker_ros[eval]'"),
-    "optuna": ("tune", "pip install 'line_tracker_ros[eval]'"),
-    "torch": ("train and export", "pip install 'line_tracker_ros[train]'"),
+    **{name: ("bags", pip_command(REQUIREMENTS[name])) for name in ("rosbags", "mcap", "lz4")},
+    "av": ("video in messages, and network cameras", extra_command("video")),
+    "trackeval": ("eval", extra_command("eval")),
+    "optuna": ("tune", extra_command("eval")),
+    "torch": ("train and export", extra_command("train")),
+    "transformers": ("adapt, and detectors from the hub", extra_command("hub")),
 }
 _ROS = {
-    "line_tracker_ros.msg": ("the messages", "colcon build, then source install/setup.bash"),
-    "launch_ros": ("ros2 launch", "sudo apt install ros-$ROS_DISTRO-launch-ros"),
-    "tf2_ros": ("a fixed frame", "sudo apt install ros-$ROS_DISTRO-tf2-ros-py"),
-    "vision_msgs": ("detections in and out", "sudo apt install ros-$ROS_DISTRO-vision-msgs"),
-    "cv_bridge": ("image.decoder: cv_bridge", "sudo apt install ros-$ROS_DISTRO-cv-bridge"),
+    "line_tracker_ros.msg": ("the messages", "colcon build && source install/setup.bash"),
+    "launch_ros": ("ros2 launch", ros_command("ros2launch")),
+    "tf2_ros": ("a fixed frame", ros_command("tf2_ros_py")),
+    "vision_msgs": ("detections in and out", ros_command("vision_msgs")),
+    "cv_bridge": ("image.decoder: cv_bridge", ros_command("cv_bridge")),
 }
 _DISTRIBUTIONS = {"3": "humble", "7": "jazzy", "9": "kilted"}
 
@@ -80,7 +78,7 @@ class _Report:
 
 
 def _missing() -> list[str]:
-    return [package for module, package in _NEEDED.items() if not find_spec(module)]
+    return [module for module in _NEEDED if not find_spec(module)]
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -116,7 +114,7 @@ def run(arguments: Namespace) -> int:
     machine = f"{platform.machine()}, {os.cpu_count()} cores"
     report.finding(True, f"line-tracker {version()}, Python {platform.python_version()}, {machine}")
     if settings is None:
-        report.finding(False, f"what every run needs: pip install {' '.join(missing)}")
+        report.finding(False, f"what every run needs: {hint_for_module(missing[0])}")
         return 1
     ros = find_spec("rclpy") is not None
     fix = "ROS 2, for the nodes: source /opt/ros/DISTRO/setup.bash, or use scripts/run"
@@ -179,7 +177,7 @@ def _check_backends(report: _Report, settings: "Settings", own: "Trial | None") 
     """Return whether each back end that runs agrees with the CPU's float."""
     from line_tracker_ros.detection.backends import FASTEST_FIRST
     from line_tracker_ros.detection.models import find_model
-    from line_tracker_ros.evaluation.self_check import TOLERANCES, relative_error, try_settings
+    from line_tracker_ros.evaluation.self_check import TOLERANCES, try_settings
 
     if settings.node.input != "detections":
         find_model(settings.model)  # A wrong file is the user's mistake, and exits with 2.
@@ -205,7 +203,7 @@ def _check_backends(report: _Report, settings: "Settings", own: "Trial | None") 
             continue
         assert trial.plan
         text = f"{trial.plan}: {settings.model} takes {trial.milliseconds['detect']:.0f} ms"
-        difference = relative_error(trial.outputs, reference.outputs) if reference else 0
+        difference = trial.difference(reference) if reference else 0
         good = difference <= TOLERANCES[trial.plan.precision]
         text += f", and differs from the CPU's float by {difference:.2%}" if reference else ""
         text += "" if good else "; try detector.precision: float"

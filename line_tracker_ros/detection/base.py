@@ -9,7 +9,7 @@ import numpy as np
 
 from line_tracker_ros.arrays import Array, Floats, Image, Ints
 from line_tracker_ros.detection.backends import Runner, SizeRange
-from line_tracker_ros.detection.input_sizes import MAX_ASPECT, least_stretched_size, nearest_size
+from line_tracker_ros.detection.input_sizes import least_stretched_size, nearest_size
 from line_tracker_ros.detection.labels import wanted_labels
 from line_tracker_ros.detection.models import Model
 from line_tracker_ros.errors import UserError
@@ -21,6 +21,8 @@ MAX_PER_FRAME = 1000
 """A frame keeps at most this many detections, those with the highest scores."""
 _MAX_GROWTH = 2.5
 """The pixels of a panorama over the usual ones. It bounds a frame's time, and a GPU's memory."""
+_USUAL_ASPECT = 2.4
+"""An engine reserves memory for its widest and tallest input, so a panorama gets its own."""
 _MIN_PYRAMID_SCALE = 0.6
 """These models' input is small already. A smaller one saves little time and finds few people."""
 
@@ -74,6 +76,12 @@ class Detector(ABC):
         self.detect(np.zeros((height, width, 3), np.uint8))
         self.reset()
 
+    def probe(self, image: Image) -> list[dict[str, Array]]:
+        """Return each runner's outputs for inputs that do not depend on the back end."""
+        self.reset()
+        self.detect(image)
+        return [runner.last_outputs for runner in self.runners]
+
     def detect(self, image: Image, key_boxes: Floats | None = None) -> Detections:
         """Return the detections in a BGR image. `key_boxes` are the key tracks so far."""
         if key_boxes is None or not self.settings.use_prior:
@@ -117,10 +125,10 @@ class Detector(ABC):
         return width * height * scale**2
 
     def _size_range(self) -> SizeRange | None:
-        """Return the bounds of `input_size`, so that one TensorRT engine serves every image."""
+        """Return the bounds of `input_size`, so that one TensorRT engine serves a camera."""
         if not self.model.info.free_size:
             return None
-        aspects = np.geomspace(1 / MAX_ASPECT, MAX_ASPECT, 200)
+        aspects = np.geomspace(1 / _USUAL_ASPECT, _USUAL_ASPECT, 200)
         widths, heights = zip(
             *(self._input_size((round(1000 * a), 1000)) for a in aspects), strict=True
         )

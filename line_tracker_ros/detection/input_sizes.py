@@ -5,11 +5,11 @@ from itertools import product
 from math import log
 
 _MULTIPLE = 32
-MAX_ASPECT = 8.0
+_MAX_ASPECT = 8.0
 
 
 def _limited(aspect: float) -> float:
-    return min(max(aspect, 1 / MAX_ASPECT), MAX_ASPECT)
+    return min(max(aspect, 1 / _MAX_ASPECT), _MAX_ASPECT)
 
 
 def nearest_size(pixels: float, aspect: float) -> tuple[int, int]:

@@ -30,7 +30,12 @@ class Trial:
     """None if the settings load no model."""
     milliseconds: Mapping[str, float]
     """The median time of each stage."""
-    outputs: Mapping[str, Array]
+    outputs: list[Mapping[str, Array]]
+    """Those of each pass of the network."""
+
+    def difference(self, reference: "Trial") -> float:
+        """Return the `relative_error` of the worst pass."""
+        return float(np.max([*map(relative_error, self.outputs, reference.outputs)]))
 
 
 def relative_error(found: Mapping[str, Array], expected: Mapping[str, Array]) -> float:
@@ -61,17 +66,15 @@ def try_settings(settings: Settings) -> Trial:
     """Start as the node does and track a few frames, or raise with the reason why that fails."""
     pipeline, picture = start_pipeline(settings), _picture()
     given = Detections.from_boxes([[100, 50, 40, 120]], [0.9])
-    runner = pipeline.detector.runner if pipeline.detector else None
-    layout = pipeline.detector.model.layout if pipeline.detector else None
-    needs_boxes = runner is None or pipeline.uses_public_detections
-    outputs: Mapping[str, Array] = {}
+    detector = pipeline.detector
+    needs_boxes = detector is None or pipeline.uses_public_detections
     times = []
     for number in range(1 + _RUNS):
         frame = Frame(picture, number / 30, detections=given if needs_boxes else None)
         frame.camera = Camera.nominal(_SIZE)
         times.append(pipeline.run(frame).timings)
-        # Later frames get the tracks as an input, which differ by back end, so keep the first's.
-        if runner and not number:
-            outputs = comparable(runner.last_outputs, layout)
     stages = {name: 1000 * float(np.median([t[name] for t in times[1:]])) for name in times[-1]}
-    return Trial(runner.plan if runner else None, stages, outputs)
+    if detector is None:
+        return Trial(None, stages, [])
+    outputs = [comparable(each, detector.model.layout) for each in detector.probe(picture)]
+    return Trial(detector.runner.plan, stages, outputs)

@@ -2,6 +2,7 @@
 
 import ast
 import ctypes
+import gc
 import importlib
 import json
 import os
@@ -192,31 +193,87 @@ def test_a_shipped_models_graph_keeps_the_rules_and_its_outputs(name, monkeypatc
     assert 0 < relative_error(found, expected) < TOLERANCES["half"]
 
 
-def test_one_engine_serves_doctor_the_start_and_frames_of_any_shape(gpu, cli):
+def test_the_same_engines_serve_doctor_the_start_and_frames_of_usual_shapes(gpu, cli):
     record, values = gpu(), SMALL | {"backend": "tensorrt"}
     _, report, _ = cli("doctor", *(f"--set={name}={value}" for name, value in values.items()))
     assert "ok       tensorrt (cuda, half)" in report
+    builds = list(record.builds)
     pipeline = start_pipeline(Settings().with_values(values))
     cpu = {"backend": "onnxruntime", "detector.device": "cpu", "detector.precision": "float"}
     reference = start_pipeline(Settings().with_values(values | cpu))
-    for size in [(640, 480), (1280, 720), (480, 640), (1242, 375), (2000, 30), (30, 2000)]:
+    for size in [(640, 480), (1280, 720), (480, 640), (720, 1280), (2100, 900), (2000, 30)]:
+        assert record.builds == builds
         for each in (pipeline, reference):
             each.reset()
             each.process(cv2.resize(street(0), size), 0)
         found, expected = (each.detector.runner.last_outputs for each in (pipeline, reference))
         assert relative_error(found, expected) < 1e-5
-    (build,) = record.builds
-    buffers = len(build.model.graph.input) + len(build.model.graph.output)
+    assert len(record.builds) == len(builds) + 1, "the panorama has its own"
+    gc.collect()
+    graph = builds[0].model.graph
+    buffers = len(graph.input) + len(graph.output)
     assert len(record.driver.memory) == buffers * len(pipeline.detector.runners)
     # TensorRT requires the graph to be valid at each corner of the profile.
-    kinds = {v.name: v.type.tensor_type.elem_type for v in build.model.graph.input}
-    for corner in range(3 if build.profile else 0):
-        open_graph(build.model)(
+    kinds = {v.name: v.type.tensor_type.elem_type for v in graph.input}
+    for corner in range(3):
+        open_graph(builds[0].model)(
             {
                 name: np.zeros(shapes[corner], onnx.helper.tensor_dtype_to_np_dtype(kinds[name]))
-                for name, shapes in build.profile.items()
+                for name, shapes in builds[0].profile.items()
             }
         )
+
+
+@pytest.mark.parametrize("model", ["linenet-fast", "linenet-accurate"])
+def test_each_pass_runs_at_the_shape_that_its_engine_is_tuned_for(gpu, model):
+    record = gpu()
+    detector = create_detector(Settings(backend="tensorrt", model=model), cues=())
+    detector.probe(cv2.resize(street(0), (1280, 720)))
+    profiles = [build.profile["image"] for build in record.builds]
+    assert [usual for _, usual, _ in profiles] == [each._shapes[0] for each in detector.runners]
+    # A context reserves memory for the largest shape. Only the image's own shape can change.
+    growth = [np.prod(largest) / np.prod(usual) for _, usual, largest in profiles]
+    assert (max(growth) < 3.5, growth[-1]) == (True, 1)
+
+
+@pytest.mark.parametrize("wrong", [1, 2])
+def test_doctor_finds_a_wrong_engine_after_the_first(gpu, cli, monkeypatch, wrong):
+    def faulty(model):
+        session, factor = open_graph(model), 2 if len(record.builds) - 1 == wrong else 1
+        return lambda feed: {name: factor * value for name, value in session(feed).items()}
+
+    record = gpu()
+    monkeypatch.setattr(nvidia_doubles, "open_graph", faulty)
+    settings = ["--backend=tensorrt", "--model=linenet-accurate", "--set=detector.input_scale=0.25"]
+    status, report, _ = cli("doctor", *settings)
+    assert (status, "WRONG    tensorrt" in report) == (1, True)
+
+
+NORMALISED = """
+<ir_version: 8, opset_import: ["" : 17]>
+normalised (float[1,3,H,W] x) => (float[1,3,H,W] y) <float[3] ones = {1, 1, 1}> {
+    y = InstanceNormalization(x, ones, ones)
+}
+"""
+
+
+def test_an_engine_with_a_plugin_is_loaded_from_the_cache(gpu, tiny):
+    onnx.save(onnx.parser.parse_model(NORMALISED), tiny.path)
+    record = gpu(VERSIONS[0])
+    for _ in range(2):
+        record.plugins = False  # As in a new process.
+        run_tiny(tiny)
+    assert len(record.builds) == 1
+
+
+def test_a_missing_dla_library_is_named_with_its_package(gpu, tiny, tmp_path, monkeypatch):
+    gpu()
+    cause = "libnvdla_compiler.so: cannot open shared object file: No such file or directory"
+    (tmp_path / "tensorrt.py").write_text(f"raise ImportError({cause!r})")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "tensorrt")
+    with pytest.raises(UserError, match="sudo apt install nvidia-l4t-dla-compiler"):
+        run_tiny(tiny)
 
 
 SIZED = """
@@ -258,7 +315,7 @@ def test_a_detector_with_a_second_input_needs_one_engine(gpu, tmp_path, graph, v
     onnx.save(model, tmp_path / "m.onnx")
     values = {"model": str(tmp_path / "m.onnx"), "backend": "tensorrt"}
     detector = create_detector(Settings().with_values(values))
-    for width, height in [(320, 240), (120, 400), (640, 120)]:
+    for width, height in [(320, 240), (180, 400), (640, 280)]:
         found = detector.detect(np.full((height, width, 3), 250, np.uint8))
         assert found.boxes == pytest.approx(np.array([[width, height, width, 2 * height]]) / 4)
     assert len(record.builds) == 1

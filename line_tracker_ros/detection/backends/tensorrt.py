@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 import onnx
-import tensorrt as trt
 
 from line_tracker_ros.arrays import Array
 from line_tracker_ros.detection.backends import Plan, Session
@@ -25,6 +24,14 @@ from line_tracker_ros.detection.backends.graphs import graph_of
 from line_tracker_ros.detection.backends.half_precision import to_half_precision
 from line_tracker_ros.detection.backends.shape_profile import ShapeRange, free_axes, shape_profile
 from line_tracker_ros.errors import UserError
+
+try:
+    import tensorrt as trt
+except ImportError as error:
+    if "libnvdla_compiler" not in str(error):
+        raise
+    fix = "on the Jetson, outside any container, run sudo apt install nvidia-l4t-dla-compiler"
+    raise UserError(f"TensorRT cannot load libnvdla_compiler.so: {fix}") from error
 
 _T = TypeVar("_T")
 _MAJOR = int(trt.__version__.split(".")[0])
@@ -104,6 +111,8 @@ class _Engine:
         machine = [trt.__version__, self._cuda.identity()]
         content = hashlib.sha256(plan.path.read_bytes()).hexdigest()
         key = [_BUILD_VERSION, *machine, content, plan.precision, profile, self._output_names]
+        # The parser does this itself, but an engine from the cache needs its plugins too.
+        trt.init_libnvinfer_plugins(_LOGGER, "")
         self._runtime = trt.Runtime(_LOGGER)
         self._engine = cached_engine(
             cache_path(plan.path.stem, ".engine", key),

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from line_tracker_ros.arrays import Floats, Image, Ints
+from line_tracker_ros.arrays import Array, Floats, Image, Ints
 from line_tracker_ros.detection.backends import Runner, SizeRange
 from line_tracker_ros.detection.base import resize
 from line_tracker_ros.detection.input_sizes import least_stretched_size
@@ -35,8 +35,8 @@ class TwoPassDetector(LineNetDetector):
     """Finds candidates in the whole image, and checks them and the key tracks in a closer look.
 
     The closer look runs on a small canvas, or on a large one when the windows need the room. Each
-    shape has its own runner, so no back end is opened again. Any `cues` take a further pass, which
-    does not change the detections.
+    shape has its own runner, so no back end is opened again, and TensorRT tunes an engine for
+    each. Any `cues` take a further pass, which does not change the detections.
     """
 
     _map_detector: LineNetDetector | None = None
@@ -48,12 +48,13 @@ class TwoPassDetector(LineNetDetector):
         super().__init__(model, settings, cues)
         (width, height), plan = model.info.input_size, self.runner.plan
 
-        def runner() -> Runner:
-            return Runner(model, settings.backend, self.settings, plan.skipped, plan.sizes)
+        def runner(sizes: SizeRange | None) -> Runner:
+            return Runner(model, settings.backend, self.settings, plan.skipped, sizes)
 
-        self._pass_runners = [self.runner, *(runner() for _ in self._effort.passes[1:])]
+        finer = (plan.sizes and plan.sizes.scaled(scale) for scale in self._effort.passes[1:])
+        self._pass_runners = [self.runner, *map(runner, finer)]
         self._canvas_runners = {
-            least_stretched_size(share * self._pixels(), aspect): runner()
+            least_stretched_size(share * self._pixels(), aspect): runner(None)
             for share, aspect in self._effort.canvases
         }
         larger = replace(model.info, input_size=(_MAP_SCALE * width, _MAP_SCALE * height))
@@ -70,11 +71,12 @@ class TwoPassDetector(LineNetDetector):
     def _skipped_outputs(self) -> frozenset[str]:
         return super()._skipped_outputs().union(*self.HEADS.values())
 
-    def _size_range(self) -> SizeRange | None:
-        sizes, scale = super()._size_range(), self._effort.passes[-1]
-        if sizes is None:
-            return None
-        return replace(sizes, largest=(scale * sizes.largest[0], scale * sizes.largest[1]))
+    def probe(self, image: Image) -> list[dict[str, Array]]:
+        """Return each runner's outputs. The canvases show the whole image, and not windows."""
+        super().probe(image)
+        for canvas, runner in self._canvas_runners.items():
+            self._run(runner, resize(image, canvas), [], NO_CONTEXT, False)
+        return [runner.last_outputs for runner in self.runners]
 
     def reset(self) -> None:
         """Discard what was kept from the previous frame."""
