@@ -18,7 +18,18 @@ from line_tracker_ros.io.images.zstd_transport import is_zstd
 from line_tracker_ros.ros.runtime import make
 from line_tracker_ros.spatial.camera import Camera
 
-_DEEP = re.compile(r"(16|32|64)[USF]C|[a-z_]+16\b")
+_BRIDGE_CHANNELS = {
+    **dict.fromkeys(("mono8", "bayer_rggb8", "bayer_bggr8", "bayer_gbrg8", "bayer_grbg8"), 1),
+    "yuv422": 2,
+    "yuv422_yuy2": 2,
+    "rgb8": 3,
+    "bgr8": 3,
+    "rgba8": 4,
+    "bgra8": 4,
+}
+"""The raw encodings for cv_bridge. It refuses others, or scales deep pixels by their type."""
+_BRIDGE_FORMAT = re.compile(r"jpe?g|(rgb|bgr)a?8; \w+ compressed bgr8")
+"""It takes every compressed picture for 8-bit BGR."""
 
 
 def image_message(pixels: Array, header: Any, encoding: str = "bgr8") -> Any:
@@ -49,10 +60,25 @@ def decode_with(
     """Return a raw or compressed image message as BGR, and the factor by which it was reduced."""
     if decoder == "builtin":
         return decode_reduced_image(message, needed, tone)
-    # cv_bridge decodes no video or zstd, and scales deep pixels by their type, not by the scene.
-    deep = _DEEP.match(getattr(message, "encoding", getattr(message, "format", "")))
-    if isinstance(message, VideoPicture) or is_zstd(message) or deep:
-        return decode_reduced_image(message, None, tone)
+    if _suits_bridge(message):
+        image = _decode_with_bridge(message)
+        if image.shape[2:] == (3,):  # The format `jpeg` may also hold a grey picture.
+            return image, 1
+    return decode_reduced_image(message, None, tone)
+
+
+def _suits_bridge(message: Any) -> bool:
+    if isinstance(message, VideoPicture):
+        return False
+    if hasattr(message, "format"):
+        return bool(_BRIDGE_FORMAT.fullmatch(message.format)) and not is_zstd(message)
+    channels = _BRIDGE_CHANNELS.get(message.encoding)
+    # It shears a picture whose rows are padded by a part of a pixel, and crops to short rows.
+    whole = channels and message.step % channels == 0 and message.step >= message.width * channels
+    return bool(whole)
+
+
+def _decode_with_bridge(message: Any) -> Image:
     import cv_bridge
 
     bridge = cv_bridge.CvBridge()
@@ -65,4 +91,4 @@ def decode_with(
         image: Image = convert(message, "bgr8")
     except Exception as error:  # It lets NumPy's, OpenCV's and its own errors through.
         raise FrameError(f"cv_bridge cannot decode the image: {first_line(error)}") from None
-    return image, 1
+    return image

@@ -73,7 +73,7 @@ def test_cv_bridge_decodes_on_request(rig):
     rig.start(image__decoder="cv_bridge")
     assert rig.ids(rig.image(0)) == [1, 2]
     bad = rig.image(1)
-    bad.encoding = "unknown"
+    bad.data = bad.data[:100]
     rig.publish("image", bad)
     rig.wait(lambda: "cv_bridge cannot decode" in rig.log)
     assert rig.ids(rig.image(2)) == [1, 2]
