@@ -1,6 +1,7 @@
 """Frames in, tracks out."""
 
 import struct
+import threading
 import time
 from array import array
 
@@ -171,23 +172,52 @@ def test_a_missing_transform_is_a_warning_and_the_cameras_frame(rig):
     assert rig.log.count("no transform from 'optical' to 'nowhere'") == 1
 
 
-def test_a_fast_1080p_camera_gets_its_newest_frame_tracked_and_the_node_still_answers(rig):
-    rig.start(model="linenet-fast", detector__input_scale=1.5)
+def test_a_fast_1080p_camera_gets_its_newest_frame_tracked_and_the_node_still_answers(
+    rig, monkeypatch
+):
+    """The camera is faster because the test holds the network, whatever the machine's load."""
+    from rclpy.parameter import Parameter
+
+    from line_tracker_ros.pipeline import Pipeline
+    from line_tracker_ros.ros.tracker.node import TrackerNode
+
+    def held(pipeline, frame):
+        busy.set()
+        free.wait()
+        return detect(pipeline, frame)
+
+    def counts():
+        figures = node.diagnostics.status()[2]
+        return {k.split()[1]: int(v) for k, v in figures.items() if k.startswith("frames")}
+
+    def send(number):
+        message.header, before = rig.header(number), counts()["received"]
+        camera.publish(message)
+        rig.wait(lambda: counts()["received"] > before, 60)
+
+    busy, free, detect = threading.Event(), threading.Event(), Pipeline.detect
+    model = [Parameter("model", value=rig.model)]
+    node = TrackerNode(namespace=rig.namespace, parameter_overrides=model)
+    rig.stack.callback(node.destroy_node)
+    rig.stack.callback(free.set)
     message = rig.image(0, size=(1920, 1080))
-    rig.track(message)
-    for n in range(1, 60):
-        message.header = rig.header(n)
-        if n not in (20, 21, 22):
-            rig.publish("image", message)
-        time.sleep(1 / 30)
-        if n == 30:
-            assert rig.set("cascade.max_lost", 1.0).successful
-    rig.wait(lambda: rig.tracks[-1].header == rig.header(59))
-    counts = {k.split()[1]: int(v) for k, v in rig.figures().items() if k.startswith("frames")}
-    assert counts["processed"] == len(rig.tracks) > 2
-    assert counts["dropped"] == counts["received"] - counts["processed"]
-    assert counts["lost"] >= 3
-    assert counts["received"] > 10
+    # The node subscribes reliably to a camera that is already there, so DDS loses no frame.
+    camera = rig.node.create_publisher(type(message), "image", 5)
+    rig.wait(lambda: node.count_publishers(camera.topic_name), 60)
+    node.start()
+    rig.wait(camera.get_subscription_count, 60)
+    rig.executor.add_node(node)
+    rig.stack.callback(rig.executor.remove_node, node)
+    monkeypatch.setattr(Pipeline, "detect", held)
+    send(0)
+    rig.wait(busy.is_set, 60)
+    for number in [*range(1, 10), *range(13, 20)]:
+        send(number)
+    assert rig.set("cascade.max_lost", 1.0).successful
+    free.set()
+    rig.wait(lambda: len(rig.tracks) == counts()["processed"] == 2, 60)
+    assert [tracks.header for tracks in rig.tracks] == [rig.header(0), rig.header(19)]
+    assert counts() == {"received": 17, "processed": 2, "dropped": 15, "skipped": 0, "lost": 3}
 
 
 def test_silence_and_old_stamps_each_warn_once(rig):
