@@ -101,7 +101,7 @@ def test_named_settings_commands_and_launch_arguments_exist(page):
     assert unknown_settings(text) == set()
     assert unknown_launch_arguments(text) == set()
     # The Docker image has the same name as the command.
-    assert unknown_commands(re.sub(r"docker run .*", "", text)) == set()
+    assert unknown_commands(re.sub(r"docker run (.*\\\n)*.*", "", text)) == set()
 
 
 def test_the_readme_lists_every_page():
@@ -129,3 +129,10 @@ def test_the_first_runs_python_runs(tmp_path, monkeypatch, capsys):
     for block in blocks:
         exec(block, {})
         assert capsys.readouterr().out.startswith("[1")
+
+
+def test_a_container_that_shares_memory_runs_as_the_user():
+    text = "".join(map(read, DOCS)).replace("\\\n", "")
+    commands = re.findall(r"docker run .*--ipc host.*", text)
+    assert commands
+    assert [c for c in commands if '--user "$(id -u):$(id -g)"' not in c] == []
