@@ -5,9 +5,11 @@ Each is 1 if it is left out.
 """
 
 import json
+import logging
 import os
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ from line_tracker_ros.tracking.geometry import corners_of
 from line_tracker_ros.tracking.skeleton import JOINTS, NAMES
 from line_tracker_ros.training.data.photo import Photo, Thing, unlabelled_joints
 
+_log = logging.getLogger(__name__)
 _UNPLACED, _HIDDEN, _SEEN = 0, 1, 2
 """The third number of a keypoint."""
 _MAX_PHOTO_WEIGHT = 1000.0
@@ -29,21 +32,48 @@ def corners(boxes: Sequence[Sequence[float]]) -> Floats:
     return corners_of(np.array(boxes, float).reshape(len(boxes), 4))
 
 
-def read_coco(text: str, images: Path) -> list[Photo]:
-    """Return the photos of a file's text. Their names are relative to `images`."""
-    content = json.loads(text)
-    names = {category["id"]: category["name"].lower() for category in content["categories"]}
-    labels: dict[Any, list[dict[str, Any]]] = defaultdict(list)
+def identity(value: Any) -> Any:
+    """Return an ID in one spelling. Converters mix 2, 2.0 and "2"."""
+    with suppress(ValueError):
+        return int(value.strip().removesuffix(".0")) if isinstance(value, str) else value
+    return value
+
+
+def is_set(flag: Any) -> bool:
+    """Return a flag's value, also if it is given as text."""
+    return bool(identity(flag)) and str(flag).lower() != "false"
+
+
+def _labels_by_image(content: Any, names: dict[Any, str], source: object) -> dict[Any, list[Any]]:
+    labels: dict[Any, list[Any]] = {identity(image["id"]): [] for image in content["images"]}
+    if len(labels) < len(content["images"]):
+        raise ValueError("several images have the same id")
+    unused: Counter[str] = Counter()
     for label in content["annotations"]:
-        if label["category_id"] in names:
-            labels[label["image_id"]].append(label)
-    photos = []
+        if (name := names.get(identity(label["category_id"]))) is None:
+            unused["boxes whose category_id matches no category"] += 1
+        elif (image := identity(label["image_id"])) not in labels:
+            unused["boxes whose image_id matches no image"] += 1
+        else:
+            labels[image].append(label)
+            if name in PEOPLE and np.size(label.get("keypoints") or []) not in (0, 3 * JOINTS):
+                unused["skeletons that are not COCO's 17 keypoints"] += 1
+    for what, count in unused.items():
+        _log.warning("in %s, leaving out %d %s", source, count, what)
+    return labels
+
+
+def read_coco(text: str, images: Path, source: object = "the labels") -> list[Photo]:
+    """Return the photos of the text of the file `source`. Their names are relative to `images`."""
+    content = json.loads(text)
+    names = {identity(c["id"]): c["name"].strip().lower() for c in content["categories"]}
+    labels, photos = _labels_by_image(content, names, source), []
     for image in content["images"]:
         people, crowds, objects = [], [], []
-        for label in labels[image["id"]]:
-            if (name := names[label["category_id"]]) not in PEOPLE:
+        for label in labels[identity(image["id"])]:
+            if (name := names[identity(label["category_id"])]) not in PEOPLE:
                 objects += [Thing(name, corners([label["bbox"]])[0])] if "bbox" in label else []
-            elif label.get("iscrowd"):
+            elif is_set(label.get("iscrowd")):
                 crowds.append(label["bbox"])
             else:
                 people.append(label)

@@ -4,6 +4,7 @@ import json
 import logging
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -15,7 +16,7 @@ from line_tracker_ros.io.files import find_child, read_text
 from line_tracker_ros.io.formats.mot import find_sequences, read_labelled_boxes, read_sequence_info
 from line_tracker_ros.io.sources.folder import list_pictures, number_pictures
 from line_tracker_ros.tracking.geometry import corners_of
-from line_tracker_ros.training.data.coco import corners, read_coco
+from line_tracker_ros.training.data.coco import corners, is_set, read_coco
 from line_tracker_ros.training.data.photo import Photo
 
 _log = logging.getLogger(__name__)
@@ -38,7 +39,8 @@ def read_labels(
         photos = [photo for folder in find_sequences(labels) for photo in _read_sequence(folder)]
     else:
         crowdhuman = labels.suffix.lower() == ".odgt"
-        read, name = (_read_crowdhuman, "CrowdHuman") if crowdhuman else (read_coco, "COCO")
+        name = "CrowdHuman" if crowdhuman else "COCO"
+        read = _read_crowdhuman if crowdhuman else partial(read_coco, source=labels)
         photos = parsed(labels, name, lambda text: read(text, images or labels.parent))
         photos = without_bad_boxes(photos, labels)
     if needs_people and not any(len(photo.people) for photo in photos):
@@ -74,7 +76,10 @@ def without_bad_boxes(photos: list[Photo], labels: Path) -> list[Photo]:
         )
         for photo in photos
     ]
-    before, after = (sum(len(p.people) + len(p.crowds) for p in each) for each in (photos, clean))
+    before, after = (
+        sum(len(p.people) + len(p.crowds) + len(p.objects) for p in each)
+        for each in (photos, clean)
+    )
     if before > after:
         _log.warning(
             "leaving out %d boxes of %s that are empty or not finite", before - after, labels
@@ -93,7 +98,9 @@ def _read_crowdhuman(text: str, images: Path) -> list[Photo]:
             raise ValueError(f"line {number}: {error.msg}") from None
         boxes: dict[bool, list[list[float]]] = {False: [], True: []}
         for label in entry["gtboxes"]:
-            ignored = label["tag"].lower() != "person" or bool(label.get("extra", {}).get("ignore"))
+            ignored = label["tag"].lower() != "person" or is_set(
+                label.get("extra", {}).get("ignore")
+            )
             boxes[ignored].append(label["fbox"])
         photos.append(
             Photo(images / f"{entry['ID']}.jpg", corners(boxes[False]), corners(boxes[True]))
@@ -106,13 +113,16 @@ def _read_sequence(folder: Path) -> list[Photo]:
     pictures = find_child(folder, info.image_folder if info else "img1")
     if truth is None or pictures is None:
         raise UserError(f"training on {folder} needs gt/gt.txt, and its frames as pictures in img1")
+    files = list_pictures(pictures)
+    numbers = number_pictures(files, info.length if info else None)
     rows = read_labelled_boxes(truth)
-    rows = rows[(rows[:, 4:6] > 0).all(axis=1)]
+    usable = (rows[:, 4:6] > 0).all(axis=1) & np.isin(rows[:, 0], numbers)
+    if count := np.count_nonzero(~usable):
+        _log.warning("leaving out %d boxes of %s that are empty or have no picture", count, truth)
+    rows = rows[usable]
     distractor = np.isin(rows[:, 7], _DISTRACTORS)
     person = (rows[:, 6] != 0) & ~(rows[:, 7] > 1)
     photos: dict[int, Photo] = {}
-    files = list_pictures(pictures)
-    numbers = number_pictures(files, info.length if info else None)
     for number, path in zip(numbers, files, strict=True):
         people, others = (rows[(rows[:, 0] == number) & kind] for kind in (person, distractor))
         boxes = corners_of(people[:, 2:6]), corners_of(others[:, 2:6])

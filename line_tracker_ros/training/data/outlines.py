@@ -10,7 +10,7 @@ import numpy as np
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.tracking.skeleton import HIPS, JOINTS, KNEES, SHOULDERS
-from line_tracker_ros.training.data.coco import joints_of
+from line_tracker_ros.training.data.coco import identity, joints_of
 from line_tracker_ros.training.data.labels import parsed
 from line_tracker_ros.training.data.photo import Photo
 
@@ -51,9 +51,9 @@ def read_outlines(path: Path, photos: list[Photo]) -> list[Outline]:
 
 
 def _whole_people(content: dict[str, Any], photos: dict[str, Photo]) -> list[Outline]:
-    images, outlines = {image["id"]: image for image in content["images"]}, []
+    images, outlines = {identity(image["id"]): image for image in content["images"]}, []
     for label in content["annotations"]:
-        image, polygons = images[label["image_id"]], label.get("segmentation")
+        image, polygons = images[identity(label["image_id"])], label.get("segmentation")
         photo = photos.get(PurePosixPath(image["file_name"]).name)
         if not (photo and polygons and isinstance(polygons, list) and label.get("keypoints")):
             continue

@@ -77,13 +77,21 @@ def _read_folder(folder: Path, first: int | None) -> tuple[list[Photo], bool]:
         raise UserError(f"{pictures} holds no photo")
     if table := find_child(folder, "joints.mat"):
         return _read_lsp(table, files, first), False
-    files = files[:first]
+    stems, files = {path.stem for path in files}, files[:first]
     if labels := find_child(folder, "Annotations"):
+        _report_unmatched(labels, stems, ".xml")
         return without_bad_boxes([_read_voc(path, labels) for path in files], labels), True
     files = _without_near_copies(files)
     if labels := find_child(folder, "labels"):
+        _report_unmatched(labels, stems | {"classes"}, ".txt")
         return without_bad_boxes([_read_yolo(path, labels) for path in files], labels), True
     return [Photo(path, _NO_BOXES, _NO_BOXES) for path in files], False
+
+
+def _report_unmatched(labels: Path, stems: set[str], suffix: str) -> None:
+    files = (path for path in sorted(labels.iterdir()) if path.suffix.lower() == suffix)
+    if unused := [path for path in files if path.stem not in stems or path.suffix != suffix]:
+        _log.warning("leaving out %d files that match no photo, such as %s", len(unused), unused[0])
 
 
 def _read_voc(path: Path, labels: Path) -> Photo:
@@ -120,6 +128,8 @@ def _read_yolo(path: Path, labels: Path) -> Photo:
         if any(len(row) != 5 for row in rows):
             raise ValueError("a line needs five numbers: the class, the centre and the size")
         values = np.array(rows, float).reshape(-1, 5)
+        if (values[:, 0] != np.rint(values[:, 0])).any():
+            raise ValueError("the class must be a whole number")
         if (values[:, 1:] > 1.5).any():
             raise ValueError("the centre and the size must be shares of the photo, not pixels")
         return values[values[:, 0] == 0, 1:]
