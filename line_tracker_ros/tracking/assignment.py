@@ -18,6 +18,7 @@ from line_tracker_ros.tracking.geometry import centers_of
 _DENSE_PAIRS = 60_000
 _BLOCK_PAIRS = 150
 _MAX_PAIRS = 1_000_000
+MAX_IN_ONE_SPOT = 500
 
 
 def nearby(points: Floats, reach: Floats, others: Floats) -> tuple[Ints, Ints]:
@@ -45,6 +46,13 @@ def nearby(points: Floats, reach: Floats, others: Floats) -> tuple[Ints, Ints]:
 def nearby_boxes(first: Floats, second: Floats) -> tuple[Ints, Ints]:
     """As `nearby` for the centres of (n, 4) boxes, within the longer side of the `first`."""
     return nearby(centers_of(first), first[:, 2:].max(axis=1), centers_of(second))
+
+
+def overlap_too_much(boxes: Floats) -> bool:
+    """Return whether more pairs of boxes overlap than if `MAX_IN_ONE_SPOT` all did."""
+    centers, reach = centers_of(boxes), boxes[:, 2:].min(axis=1)
+    counts = cKDTree(centers).query_ball_point(centers, reach, p=np.inf, return_length=True)
+    return bool(counts.sum() > MAX_IN_ONE_SPOT**2)
 
 
 def match_optimally(rows: Ints, columns: Ints, gains: Floats) -> Ints:

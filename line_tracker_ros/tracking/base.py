@@ -10,12 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from line_tracker_ros.arrays import Floats, Ints
-from line_tracker_ros.errors import FrameError
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.association import Association, Locate, NoPeople, PeopleTable, Step
 from line_tracker_ros.tracking.clock import Clock
 from line_tracker_ros.tracking.cues import Cue, lack
-from line_tracker_ros.tracking.data import MAX_DETECTIONS, Detections, Tracks, usable_rows
+from line_tracker_ros.tracking.data import Detections, Tracks, usable_rows
 from line_tracker_ros.tracking.geometry import unscaled_warp
 from line_tracker_ros.tracking.reid.visibility import visibility
 
@@ -150,8 +149,7 @@ class Tracker(ABC):
         locate: Locate | None = None,
     ) -> Association:
         """The first half of `track`. The second is `people_table.update`."""
-        if len(detections) > MAX_DETECTIONS:
-            raise FrameError(f"{len(detections)} detections pass the limit of {MAX_DETECTIONS}")
+        detections.check_count()
         if missing := [cue for cue in self.needs if not detections.has(cue)]:
             raise lack(self.settings.tracker, frozenset(missing), "these detections")
         if self.rewinds(stamp):

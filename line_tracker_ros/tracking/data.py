@@ -12,6 +12,7 @@ from line_tracker_ros.aliases import with_old_fields
 from line_tracker_ros.arrays import Array, Floats, Ints, Mask
 from line_tracker_ros.errors import FrameError
 from line_tracker_ros.tracking.array_table import Table
+from line_tracker_ros.tracking.assignment import MAX_IN_ONE_SPOT, overlap_too_much
 from line_tracker_ros.tracking.cues import MAPS, Cue
 from line_tracker_ros.tracking.feature_maps import FeatureMap
 from line_tracker_ros.tracking.geometry import calculated_tops, centers_of, distances
@@ -21,6 +22,13 @@ MAX_DETECTIONS = 10_000
 DEFAULT_LABEL = "person"
 PEOPLE = (DEFAULT_LABEL, "pedestrian")
 """The names that detectors and label files give a person."""
+_UNKNOWN: dict[str, object] = {
+    "labels": DEFAULT_LABEL,
+    **dict.fromkeys(("tops", "places"), np.nan),
+    "keypoints": (np.nan, np.nan, 0),
+    **dict.fromkeys(("reid_features", "visibility", "public"), 0),
+}
+"""What a column of `Detections` holds for a row of which it knows nothing."""
 _MAX_PIXEL = 1e6
 _HEAD_NOISE = 0.08
 """Body lengths by which the joints may misplace a top. From twice this gap on, they alone count."""
@@ -88,6 +96,38 @@ class Detections(Table):
         if names is not None and len(names) != count:
             raise FrameError(f"{count} scores came with {len(names)} labels")
         return cls(box_array.reshape(count, 4), score_array, names)
+
+    def check_count(self) -> None:
+        """Raise if there are too many to track in bounded memory."""
+        if len(self) > MAX_DETECTIONS:
+            raise FrameError(f"{len(self)} detections pass the limit of {MAX_DETECTIONS}")
+        if len(self) > MAX_IN_ONE_SPOT and overlap_too_much(
+            self.boxes[usable_rows(self.boxes, self.scores)]
+        ):
+            cure = "turn on the detector's non-maximum suppression"
+            raise FrameError(f"too many of the {len(self)} detections overlap; {cure}")
+
+    def join(self, other: "Detections") -> "Detections":
+        """Return these rows followed by `other`'s.
+
+        A column that only one side has is filled in as unknown, or left out if it cannot say so.
+        """
+        if not len(self) or not len(other):
+            whole = self if len(self) else other
+            return whole.take(np.arange(len(whole)))
+        return Table.join(self._with_columns_of(other), other._with_columns_of(self))
+
+    def _with_columns_of(self, other: "Detections") -> "Detections":
+        changes: dict[str, Array | None] = {}
+        for name, own in vars(self).items():
+            theirs = getattr(other, name)
+            if own is None and type(theirs) is np.ndarray and name in _UNKNOWN:
+                shape = len(self), *theirs.shape[1:]
+                kind = object if name == "labels" else theirs.dtype
+                changes[name] = np.full(shape, _UNKNOWN[name], kind)
+            elif theirs is None and type(own) is np.ndarray and name not in _UNKNOWN:
+                changes[name] = None
+        return self.replace(**changes) if changes else self
 
     def has(self, cue: Cue) -> bool:
         """Return whether they carry a cue."""

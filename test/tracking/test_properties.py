@@ -7,8 +7,9 @@ import pytest
 from scenes import cued
 from scipy.optimize import linear_sum_assignment
 
+from line_tracker_ros.errors import FrameError
 from line_tracker_ros.settings import TRACKERS
-from line_tracker_ros.tracking import assignment, create_tracker, geometry
+from line_tracker_ros.tracking import Detections, assignment, create_tracker, geometry
 from line_tracker_ros.tracking.feature_maps import FeatureMap
 
 every_tracker = pytest.mark.parametrize("name", TRACKERS)
@@ -164,3 +165,34 @@ def test_a_map_reads_a_linear_field_exactly_at_any_scale(seed):
     field = FeatureMap(middles, cell, origin)
     assert field.scaled(scale).at(points * scale) == pytest.approx(points, abs=1e-4)
     assert field.at(np.array([[-1e5, 1e5]]))[0] == pytest.approx(middles[:, -1, 0])
+
+
+def test_thousands_of_boxes_are_refused_only_if_they_overlap():
+    places = np.mgrid[:40, :40].reshape(2, -1).T
+    boxes, scores = np.hstack([places, np.full((1600, 2), 100)]), np.full(1600, 0.9)
+    with pytest.raises(FrameError, match="too many of the 1600 detections overlap"):
+        create_tracker("cbox").update(boxes, scores, 0)
+    assert len(create_tracker("cbox").update(boxes * (60, 60, 1, 1), scores, 0)) == 1600
+
+
+@pytest.mark.parametrize("name", [name for name in TRACKERS if name != "ianet"])
+def test_the_velocity_after_eight_missed_frames_is_the_true_one(name):
+    """IANet moves an undetected box by the feature maps, which show nobody here."""
+    tracker = create_tracker(name)
+    for n in range(39):
+        seen = [] if 30 <= n < 38 else [[100 + n, 100, 80, 200]]
+        tracks = tracker.track(cued(np.reshape(seen, (-1, 4)) * 1.0, np.ones(len(seen))), n / 30)
+    assert tracks.ages[0] > 1
+    assert tracks.velocities[0, 0] == pytest.approx(30, rel=0.25)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_joined_detections_keep_what_either_side_knows(order):
+    plain = Detections.from_boxes([[0, 0, 9, 9]], [0.5])
+    rich = Detections.from_boxes([[5, 5, 9, 9]], [0.9], ["dog"])
+    rich.tops, rich.displacements = np.ones((1, 2)), np.ones((1, 4))
+    joined = Detections.join(*[plain, rich][::order])
+    assert joined.names().tolist()[::order] == ["person", "dog"]
+    assert np.isnan(joined.tops[::order, 0]).tolist() == [True, False]
+    assert joined.displacements is None
+    assert rich.join(plain.take(np.zeros(0, int))).displacements is not None

@@ -40,11 +40,12 @@ class CenterTrack(ReidAssisted[_Points]):
     def _associate(self, detections: Detections, step: Step) -> Tracks:
         settings, tracks = self.settings.centertrack, self._tracks
         confident = detections.take(detections.scores > settings.min_score)
+        waited, before = tracks.unseen + step.seconds, tracks.boxes.copy()
+        if settings.coast:
+            before[:, :2] -= tracks.velocities[:, :2] * tracks.unseen[:, None]
         tracks.note(self._match(confident), confident, step.seconds)
         seen = tracks.detections >= 0
-        tracks.move(
-            seen, tracks.boxes[seen], confident.boxes[tracks.detections[seen]], step.seconds
-        )
+        tracks.move(seen, before[seen], confident.boxes[tracks.detections[seen]], waited[seen])
         tracks.boxes[seen] = confident.boxes[tracks.detections[seen]]
         if settings.coast:
             tracks.boxes[~seen, :2] += tracks.velocities[~seen, :2] * step.seconds

@@ -16,8 +16,13 @@ class _Baseline(CLine):
     def _advance(self, detections: Detections, lines: Floats, step: Step) -> None:
         tracks = self._tracks
         lost = tracks.detections < 0
+        back = ~lost & (tracks.misses > 0)
+        # The way since a track was last seen took all of the frames in which it waited.
+        way = (lines[tracks.detections[back]] - tracks.lines[back])[:, [0, 1, 4]]
+        velocities = way / (tracks.misses[back, None] + 1)
         tracks.velocities[lost] = 0
         super()._advance(detections, lines, step)
+        tracks.velocities[back] = velocities
 
 
 class CPoint(_Baseline):
