@@ -90,10 +90,12 @@ class Follower(Node):
         if self.only_target:
             return
         self.last_command = now = time.monotonic()
-        if message.tracks and now - self.last_seen > PATIENCE:
-            self.person = max(message.tracks, key=lambda track: track.box_height).id
+        # A frozen camera keeps its last people, but their time since they were seen grows.
+        tracks = [track for track in message.tracks if track.time_since_seen.sec < 1]
+        if tracks and now - self.last_seen > PATIENCE:
+            self.person = max(tracks, key=lambda track: track.box_height).id
         command = Twist()
-        for track in message.tracks:
+        for track in tracks:
             if track.id == self.person and message.image_width:
                 self.last_seen = now
                 command.angular.z = 1 - 2 * track.key_line.center_x / message.image_width

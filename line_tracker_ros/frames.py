@@ -52,7 +52,7 @@ class Frame:
     image: Image | None
     """(height, width, 3) uint8 in BGR order."""
     stamp: float
-    """When the image was taken, in seconds."""
+    """When the image was taken, in seconds. A bag's is from its arrival if its stamp is wrong."""
     number: int = 0
     """The frame's number in its source, from 1; 0 if the source does not count frames."""
     detections: Detections | None = None
@@ -83,6 +83,10 @@ class Frame:
     """The camera's pose in the robot's `base_footprint` or `base_link`, which gives the floor."""
     links: list[Link] = field(default_factory=list, repr=False)
     """A bag's whole TF tree at this frame's time, if the player asked for it."""
+    clock_rate: float = 1.0
+    """The seconds of `stamp` in one second of arrivals, where either clock may be the true one."""
+    pair_size: tuple[int, int] | None = None
+    """The size of the stereo pair, once the pipeline has cut the frame down to its first view."""
 
     def __post_init__(self) -> None:
         if self.image is not None:

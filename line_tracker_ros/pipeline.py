@@ -19,9 +19,11 @@ from line_tracker_ros.detection.labels import LabelFilter, check_spelling
 from line_tracker_ros.detection.models import model_for_part
 from line_tracker_ros.errors import FrameError, UserError
 from line_tracker_ros.frames import Frame, Result
-from line_tracker_ros.io.images.encodings import as_bgr
+from line_tracker_ros.health.checks import FrameChecks
+from line_tracker_ros.health.monitor import Health
+from line_tracker_ros.health.stereo import keep_first_view
+from line_tracker_ros.io.images.encodings import as_bgr, check_encoding
 from line_tracker_ros.io.images.tone_mapping import ToneMapper
-from line_tracker_ros.logs import FaultLog
 from line_tracker_ros.measuring import Measured, Measurer
 from line_tracker_ros.people.body.bodies import BodyModel, hold
 from line_tracker_ros.people.events import RESET
@@ -64,6 +66,7 @@ class Pipeline:
         cues: frozenset[Cue] = frozenset(),
     ) -> None:
         self._settings = settings or Settings()
+        check_encoding(self._settings.image.encoding)
         self.tracker = tracker = create_tracker(settings=self._settings, ids=ids)
         self.uses_public_detections = Cue.PUBLIC_DETECTIONS in tracker.wants
         """Whether every frame must bring both an image and detections."""
@@ -80,7 +83,7 @@ class Pipeline:
         self._converter, self._labels, self._tone = FrameConverter(), LabelFilter(), ToneMapper()
         self._camera: Camera | None = None
         self._blas = ThreadpoolController().select(user_api="blas").lib_controllers
-        self._fault_log = FaultLog(_log)
+        self._checks, self.health = FrameChecks(), Health(_log)
 
     def run(self, frame: Frame) -> Result:
         """Return the people in a frame."""
@@ -97,6 +100,7 @@ class Pipeline:
             measured = self._measure(frame, detections)
             association = self._associate(measured)
             result = self._update(association, measured)
+            self._checks.apply(result, frame.image, self.tracker.seconds, self._settings)
         return self._report(result, frame)
 
     def check(self, tracker: Tracker) -> None:
@@ -159,6 +163,7 @@ class Pipeline:
 
     def check_settings(self, settings: Settings) -> None:
         """Raise unless this pipeline can change to these settings."""
+        check_encoding(settings.image.encoding)
         old = self._settings.values()
         for name, value in settings.values().items():
             if value != old[name] and not SPECS[name].live:
@@ -203,6 +208,7 @@ class Pipeline:
         """The first step of `run`. The frame's depth and pose may still be filled in after it."""
         if frame.image is not None:
             frame.image = as_bgr(frame.image, self._tone)
+        keep_first_view(frame, self._settings.image.stereo)
         image, given = self._orient(frame), frame.detections
         if given is not None and frame.all_classes:
             given, fault = self._labels.select(given, self._settings.detector.labels)
@@ -236,6 +242,7 @@ class Pipeline:
         return image
 
     def _measure(self, frame: Frame, detections: Detections) -> Measured:
+        keep_first_view(frame, self._settings.image.stereo)
         if not self._converter.is_oriented(frame):
             self._orient(frame)
         upright, detections, floor = self._converter.prepare(frame, detections, self._settings)
@@ -285,7 +292,7 @@ class Pipeline:
     def _report(self, result: Result, frame: Frame) -> Result:
         """Return the result in the input's own pixels, and log its faults and resets."""
         result = self._converter.restore(result, frame)
-        self._fault_log.report(result.faults)
+        self.health.report_frame(result.faults)
         for event in result.events:
             if event.kind == RESET:
                 _log.info("%s", event.reason)

@@ -44,7 +44,9 @@ class Robot:
     def start(self, remappings=(), **parameters):
         """Start the tracker; a double underscore in a parameter's name is a dot."""
         named = {name.replace("__", "."): value for name, value in parameters.items()}
-        self.process = self.spawn("tracker_node", {"model": self.model} | named, remappings)
+        # The rig's stamps go by the frame's number, however long a test takes over it.
+        defaults = {"model": self.model, "image.time_source": "stamps"}
+        self.process = self.spawn("tracker_node", defaults | named, remappings)
         self.wait(lambda: self.status() is not None, 60)
         return self
 

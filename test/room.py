@@ -41,6 +41,7 @@ class Base:
     def view(self, people):
         """People as blue, green and red rectangles, the nearer hiding the farther."""
         image = np.zeros((SIZE[1], SIZE[0], 3), np.uint8)
+        image[np.arange(SIZE[1]) // 20 % 3 == 0] = 40  # Stripes, since a black picture is blind.
         seen = [(self.relative(p), channel) for channel, p in enumerate(people) if p is not None]
         for place, channel in sorted(seen, key=lambda entry: -entry[0].real):
             if place.real > 0.3:

@@ -25,7 +25,7 @@ LAYERS = [
     {"spatial"},
     {"people"},
     {"frames"},
-    {"messages", "navigation"},
+    {"health", "messages", "navigation"},
     {"visualization"},
     {"io"},
     {"networks"},

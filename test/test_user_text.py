@@ -5,7 +5,8 @@ import logging
 import pytest
 
 from line_tracker_ros.errors import UserError
-from line_tracker_ros.logs import FaultLog, Throttle
+from line_tracker_ros.health.monitor import Health
+from line_tracker_ros.logs import Throttle
 from line_tracker_ros.user_text import clean, shown_source
 
 HOST = "127.0.0.1:9"
@@ -82,6 +83,6 @@ def test_a_file_with_an_odd_name_is_still_shown(tmp_path):
 
 
 def test_a_library_users_log_is_clean_too(caplog):
-    FaultLog(logging.getLogger()).report({"transform": "a\nb"})
+    Health(logging.getLogger()).report_frame({"transform": "a\nb"})
     Throttle(logging.getLogger()).warn("c\rd")
     assert caplog.messages == ["a\\nb", "c\\rd"]

@@ -25,6 +25,7 @@ _USUAL_ASPECT = 2.4
 """An engine reserves memory for its widest and tallest input, so a panorama gets its own."""
 _MIN_PYRAMID_SCALE = 0.6
 """These models' input is small already. A smaller one saves little time and finds few people."""
+_USUAL_SIZES = ((1280, 720), (640, 480))
 
 
 class Detector(ABC):
@@ -71,10 +72,10 @@ class Detector(ABC):
         self._before: dict[str, Array] = {}
 
     def warm_up(self) -> None:
-        """Run once, so that a back end that cannot work fails now and not at the first frame."""
-        width, height = self.model.info.input_size
-        self.detect(np.zeros((height, width, 3), np.uint8))
-        self.reset()
+        """Run on the usual shapes, so that the first frame neither fails nor waits to compile."""
+        for width, height in _USUAL_SIZES:
+            self.detect(np.zeros((height, width, 3), np.uint8))
+            self.reset()
 
     def probe(self, image: Image) -> list[dict[str, Array]]:
         """Return each runner's outputs for inputs that do not depend on the back end."""

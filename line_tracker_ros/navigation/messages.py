@@ -7,7 +7,7 @@ import numpy as np
 from line_tracker_ros import cdr
 from line_tracker_ros.arrays import Array
 from line_tracker_ros.frames import Result
-from line_tracker_ros.navigation.sight import all_located, blind_cause
+from line_tracker_ros.navigation.sight import blind_cause, lists_everyone
 
 _FLOAT32, _POINT_SIZE = 7, 12
 _FIELDS = [
@@ -37,7 +37,7 @@ def pose_array(result: Result) -> bytes | None:
 
     It is None unless everyone has a position, since an empty array says that nobody is there.
     """
-    if (located := result.located) is None or not all_located(located):
+    if (located := result.located) is None or not lists_everyone(result):
         return None
     poses = np.hstack([located.positions, located.orientations])
     return _start(result, f"I {poses.size}d", len(poses), *poses.ravel().tolist()).finish()

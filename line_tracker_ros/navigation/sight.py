@@ -7,11 +7,9 @@ import numpy as np
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.frames import Result
+from line_tracker_ros.health.monitor import blinding_fault
 from line_tracker_ros.spatial.locator import Located
 from line_tracker_ros.tracking.data import PEOPLE
-
-_BLINDING_FAULTS = ("camera_info", "detections")
-"""A calibration that may be another camera's, and detections that were left out."""
 
 
 def all_located(located: Located) -> bool:
@@ -20,13 +18,18 @@ def all_located(located: Located) -> bool:
     return math.isfinite(total) and all(located.sources.tolist())
 
 
+def lists_everyone(result: Result) -> bool:
+    """Return whether a list of the result's positions would leave out nobody who is in view."""
+    shown = "picture" not in result.faults and "pixels" not in result.faults
+    return shown and result.located is not None and all_located(result.located)
+
+
 def blind_cause(result: Result) -> str:
     """Return why someone in view may have no position in this result, or a wrong one; else ''."""
     if result.located is None:
         return "there is no usable calibration"
-    for name in _BLINDING_FAULTS:
-        if name in result.faults:
-            return result.faults[name]
+    if fault := blinding_fault(result.faults):
+        return fault
     return "" if all_located(result.located) else "someone in view has no position"
 
 

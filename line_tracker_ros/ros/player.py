@@ -16,10 +16,10 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from line_tracker_ros.errors import FrameError, UserError
 from line_tracker_ros.frames import Frame, Link
+from line_tracker_ros.health.monitor import Health
 from line_tracker_ros.io.files import bag_files
 from line_tracker_ros.io.formats.calibration import read_camera
 from line_tracker_ros.io.sources import open_source, read_ahead
-from line_tracker_ros.logs import FaultLog
 from line_tracker_ros.messages import header_message, transform_message
 from line_tracker_ros.ros import entry_point
 from line_tracker_ros.ros.images import camera_info_message, image_message
@@ -33,6 +33,7 @@ _log = logging.getLogger(__name__)
 _SETTLE = 0.5
 """Seconds for the listener to discover this node's publishers in turn."""
 _ANSWER_TIME = 30.0
+_SAME_TIME = 1e-3
 _MAX_PAUSE = 5.0
 _MAX_LAG = 0.5
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -65,6 +66,7 @@ class PlayerNode(Node):  # type: ignore[misc]
         reading = {
             "spatial.fixed_frame": settings.fixed_frame,
             "image.rectified": settings.rectified,
+            "image.encoding": settings.encoding,
             "spatial.depth_aligned": settings.depth_aligned,
         }
         self._source = entry_point.interruptible(
@@ -80,7 +82,7 @@ class PlayerNode(Node):  # type: ignore[misc]
         self._camera = None
         if file:
             self._camera = read_camera(expand_home(file), settings.rectified, settings.topic)
-        self._fault_log = FaultLog(_log)
+        self._health = Health(_log)
         self._recorded = bool(bag_files(expand_home(settings.source)))
         self._topic_publishers: dict[str, Any] = {}
         self._answers = 0
@@ -100,6 +102,8 @@ class PlayerNode(Node):  # type: ignore[misc]
         due, start, previous = 0.0, 0, None
         for _ in itertools.count() if settings.loop else [0]:
             for frame in self._source if self._source.live else read_ahead(self._source):
+                if abs(frame.stamp - frame.nanoseconds / 1e9) > _SAME_TIME:
+                    frame.stamp_ns = None  # The bag's stamps were wrong, so pass on the true time.
                 if previous is None:
                     self._wait_for_subscriber(frame)
                     due, start = time.monotonic(), time.time_ns() - frame.nanoseconds
@@ -134,7 +138,7 @@ class PlayerNode(Node):  # type: ignore[misc]
         messages |= self._transforms(frame, header.frame_id)
         if self._camera:
             frame.faults.pop("calibration", None)
-        self._fault_log.report(frame.faults)
+        self._health.report_frame(frame.faults)
         if (camera := self._camera or frame.camera) and frame.size:
             # One that does not fit goes out as it is, and the tracker says what is wrong with it.
             with suppress(FrameError):

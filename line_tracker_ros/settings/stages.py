@@ -24,8 +24,8 @@ class ImageSettings:
     )
     frame_rate: float = setting(
         30.0,
-        "The rate assumed until the stamps show the real one. Set it to the camera's rate if the"
-        " stamps do not advance, or velocities will be wrong.",
+        "The rate assumed until the stamps show the real one. Set it to the camera's rate if"
+        " neither the stamps nor the times of arrival do, or velocities will be wrong.",
         (0.1, 1000),
         "Hz",
     )
@@ -39,6 +39,37 @@ class ImageSettings:
         "The degrees by which the image must be turned clockwise for people to stand upright."
         " `auto` reads it from TF. Outputs stay in the pixels of the input image.",
         choices=("auto", "0", "90", "180", "270"),
+    )
+    encoding: str = setting(
+        "",
+        "The true encoding of raw images, such as `yuyv` or `rgb8`, if their driver names another."
+        " Empty takes the driver's word, and checks it.",
+    )
+    stereo: str = setting(
+        "none",
+        "How a stereo camera puts both views into one image. Only the left or upper one is then"
+        " tracked and drawn.",
+        choices=("none", "side_by_side", "top_bottom"),
+    )
+    time_source: str = setting(
+        "auto",
+        "What gives a frame's time. `auto` takes the stamps, and the times of arrival while the"
+        " stamps cannot be true. Choose `stamps` for a replay or a simulator at its own pace.",
+        choices=("auto", "stamps", "arrivals"),
+    )
+    stamp_delay: float = setting(
+        0.0,
+        "How long after its exposure an image is stamped. The camera's pose is looked up this much"
+        " earlier. A wrong value makes standing people move while the robot turns.",
+        (-1, 1),
+        "s",
+    )
+    frozen_time: float = setting(
+        2.0,
+        "The tracker is blind once the camera has repeated its pixels for this long. Set it to 0,"
+        " which means never, for a simulator without noise.",
+        (0, 3600),
+        "s",
     )
 
 

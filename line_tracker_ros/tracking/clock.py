@@ -8,7 +8,7 @@ _REWIND = 0.5
 """Seconds. A smaller step back is a frame out of order, not a new recording."""
 _PAUSE, _PAUSE_PERIODS = 3.0, 5
 """Seconds, and frame periods. A longer step would end every track, so one stamp cannot prove it."""
-_SAME = 1.5e-3
+SAME_STAMP = 1.5e-3
 """Seconds. Frames closer than this were stamped in a burst, not taken that fast."""
 
 
@@ -55,8 +55,8 @@ class Clock:
         if elapsed > max(_PAUSE, _PAUSE_PERIODS * (self._period or math.inf)):
             self.jumped = not self._last < odd < stamp
         self.jumped |= elapsed < -_REWIND
-        if elapsed < _SAME or self.jumped:
-            self._odd = stamp if abs(elapsed) > _SAME else math.nan
+        if elapsed < SAME_STAMP or self.jumped:
+            self._odd = stamp if abs(elapsed) > SAME_STAMP else math.nan
             self._repeats, self._lent = self._repeats + 1, self._lent + period
             return period
         measured = elapsed / (self._repeats + 1)
@@ -70,7 +70,7 @@ class Clock:
 
     def _resumes(self, stamp: float) -> bool:
         """Return whether `stamp` goes on from the last but one, so that the last was late."""
-        late = self._last is not None and stamp < self._last - _SAME
+        late = self._last is not None and stamp < self._last - SAME_STAMP
         return late and 0 < stamp - self._before < _PAUSE_PERIODS * (self._period or 0)
 
     def _go_on_from(self, stamp: float, before: float = math.nan) -> None:

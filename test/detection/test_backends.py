@@ -82,3 +82,18 @@ def test_onnxruntime_loads_pips_cuda_before_it_opens_a_session_on_the_gpu(monkey
     monkeypatch.setattr(onnxruntime, "InferenceSession", open_session)
     with pytest.raises(UserError, match=r"opened after \['preload'\]"):
         Runner(find_model(blob_model), "onnxruntime", DetectorSettings(device="cuda")).run({})
+
+
+def test_the_first_frame_of_a_usual_camera_and_a_turn_back_compile_nothing(monkeypatch):
+    def counted(runner, inputs):
+        opened.append(inputs["image"].shape)
+        return open_session(runner, inputs)
+
+    detector, opened, open_session = create_detector(Settings()), [], Runner._open
+    detector.warm_up()
+    monkeypatch.setattr(Runner, "_open", counted)
+    counts = []
+    for shape in [(480, 848), (1080, 1920), (480, 640), (640, 480), (480, 640), (640, 480)]:
+        detector.detect(np.zeros((*shape, 3), np.uint8))
+        counts.append(len(opened))
+    assert counts[2] == 0 < counts[3] == counts[5]

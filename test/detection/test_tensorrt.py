@@ -212,7 +212,7 @@ def test_the_same_engines_serve_doctor_the_start_and_frames_of_usual_shapes(gpu,
     gc.collect()
     graph = builds[0].model.graph
     buffers = len(graph.input) + len(graph.output)
-    assert len(record.driver.memory) == buffers * len(pipeline.detector.runners)
+    assert len(record.driver.memory) == buffers * (len(pipeline.detector.runners) + 1)
     # TensorRT requires the graph to be valid at each corner of the profile.
     kinds = {v.name: v.type.tensor_type.elem_type for v in graph.input}
     for corner in range(3):
@@ -230,7 +230,9 @@ def test_each_pass_runs_at_the_shape_that_its_engine_is_tuned_for(gpu, model):
     detector = create_detector(Settings(backend="tensorrt", model=model), cues=())
     detector.probe(cv2.resize(street(0), (1280, 720)))
     profiles = [build.profile["image"] for build in record.builds]
-    assert [usual for _, usual, _ in profiles] == [each._shapes[0] for each in detector.runners]
+    assert [usual for _, usual, _ in profiles] == [
+        [*each._sessions][-1][0] for each in detector.runners
+    ]
     # A context reserves memory for the largest shape. Only the image's own shape can change.
     growth = [np.prod(largest) / np.prod(usual) for _, usual, largest in profiles]
     assert (max(growth) < 3.5, growth[-1]) == (True, 1)

@@ -25,6 +25,8 @@ Size: TypeAlias = tuple[int, int]
 """Width and height."""
 
 _log = logging.getLogger(__name__)
+_KEPT_SHAPES = 3
+"""Opening a session takes about a second, so a camera that turns finds its last ones again."""
 FASTEST_FIRST = (
     ("tensorrt", "cuda"),
     ("onnxruntime", "cuda"),
@@ -129,7 +131,7 @@ def make_plan(model: Model, backend: str, device: str, settings: DetectorSetting
 
 
 class Runner:
-    """Runs a model on the first back end that works, and opens it again when the shapes change."""
+    """Runs a model on the first back end that works, and opens it again for new shapes."""
 
     def __init__(
         self,
@@ -151,8 +153,8 @@ class Runner:
                     self._failures[name] = str(error)
         if not self._plans:
             raise self._failure(f"it does not run on detector.device {settings.device}")
-        self._session: Session | None = None
-        self._shapes: list[tuple[int, ...]] = []
+        self._sessions: dict[tuple[tuple[int, ...], ...], Session] = {}
+        """By the shapes of their inputs. The one that was used last comes last."""
         self._has_run = False
         self.last_outputs: dict[str, Array] = {}
 
@@ -169,19 +171,21 @@ class Runner:
     def run(self, inputs: Mapping[str, Array]) -> dict[str, Array]:
         """Return the outputs by name."""
         inputs = {name: np.ascontiguousarray(value) for name, value in inputs.items()}
-        shapes = [value.shape for value in inputs.values()]
-        if self._session is not None and (shapes == self._shapes or self._resizes_to(inputs)):
-            self.last_outputs = self._session(inputs)
+        shapes, sessions = tuple(value.shape for value in inputs.values()), self._sessions
+        others = (
+            s for s in sessions.values() if isinstance(s, ResizableSession) and s.accepts(inputs)
+        )
+        if session := sessions.get(shapes) or next(others, None):
+            self.last_outputs = session(inputs)
         else:
-            self.last_outputs = self._open(inputs)
-        self._shapes = shapes
+            session, self.last_outputs = self._open(inputs)
+        sessions.pop(shapes, None)
+        sessions[shapes] = session
+        if len(sessions) > _KEPT_SHAPES:
+            del sessions[next(iter(sessions))]
         return self.last_outputs
 
-    def _resizes_to(self, inputs: Mapping[str, Array]) -> bool:
-        return isinstance(self._session, ResizableSession) and self._session.accepts(inputs)
-
-    def _open(self, inputs: Mapping[str, Array]) -> dict[str, Array]:
-        self._session = None
+    def _open(self, inputs: Mapping[str, Array]) -> tuple[Session, dict[str, Array]]:
         while True:
             plan = self.plan
             try:
@@ -196,8 +200,8 @@ class Runner:
                 _log.warning("%s does not work: %s", self._plans.pop(0), _error_summary(error))
         if not self._has_run:
             _log.info("running %s on %s", self._model.path.stem, plan)
-        self._session, self._has_run = session, True
-        return outputs
+        self._has_run = True
+        return session, outputs
 
     def _failure(self, otherwise: str) -> UserError:
         if self._asked != "auto":

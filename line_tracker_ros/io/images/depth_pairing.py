@@ -1,10 +1,7 @@
 """Finding the depth image that goes with a colour image, for a bag and for the node alike."""
 
 import re
-from collections import deque
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +9,7 @@ from line_tracker_ros.errors import FrameError
 from line_tracker_ros.frames import Frame
 from line_tracker_ros.io.images.camera_info import frame_name
 from line_tracker_ros.io.images.depth import decode_depth
-from line_tracker_ros.messages import nanoseconds_of
+from line_tracker_ros.io.images.message_buffer import MessageBuffer
 from line_tracker_ros.settings import SpatialSettings
 from line_tracker_ros.spatial.camera import Camera
 
@@ -30,15 +27,6 @@ _ALIGN = "use the driver's depth that is aligned to this image, or set spatial.d
 def base_topic(topic: str) -> str:
     """Return a topic without image_transport's ending."""
     return _TRANSPORT.sub("", topic)
-
-
-def nearest_message(messages: Iterable[Any], stamp_ns: int, max_offset: float) -> Any:
-    """Return the message stamped nearest, the later of equals, or None if none is near enough."""
-    best, least = None, max_offset * 1e9
-    for message in messages:
-        if (offset := abs(nanoseconds_of(message.header.stamp) - stamp_ns)) <= least:
-            best, least = message, offset
-    return best
 
 
 @dataclass(frozen=True)
@@ -86,24 +74,12 @@ def check_view(depth: Stream, image: Stream) -> str:
 
 
 class DepthPairing:
-    """Keeps the last depth messages, and gives each frame its own or the reason why it has none.
+    """Gives each frame its own of the depth `messages`, or the reason why it has none."""
 
-    `add` and `attach` may run on two threads. Their times of arrival are in seconds, on any clock.
-    """
-
-    def __init__(self, length: int) -> None:
-        self._messages: deque[tuple[float, Any]] = deque(maxlen=length)
+    def __init__(self, messages: MessageBuffer) -> None:
+        self.messages = messages
         self._unpaired, self._unpaired_since = 0, 0.0
         self._paired = False
-
-    def add(self, message: Any, arrival: float) -> None:
-        """Keep a depth message."""
-        self._messages.append((arrival, message))
-
-    def has_caught_up(self, stamp_ns: int) -> bool:
-        """Return whether no depth image that is still to come can be much nearer to the stamp."""
-        newest = self._messages[-1][1] if self._messages else None
-        return newest is not None and nanoseconds_of(newest.header.stamp) > stamp_ns - 10**7
 
     def attach(
         self,
@@ -114,14 +90,17 @@ class DepthPairing:
         settings: SpatialSettings,
         *,
         last: bool = False,
+        unstamped: float | None = None,
     ) -> None:
-        """Set the frame's depth, or note a fault. `topics` are the image's and the depth's."""
-        kept, (image_topic, topic) = list(self._messages), topics
-        stamp = frame.nanoseconds
-        message = nearest_message((m for _, m in kept), stamp, settings.max_depth_offset)
+        """Set the frame's depth, or note a fault. `topics` are the image's and the depth's.
+
+        `unstamped` is the image's own time of arrival, if its stamp is wrong.
+        """
+        (image_topic, topic), stamp = topics, frame.nanoseconds
+        message = self.messages.nearest(stamp, settings.max_depth_offset, unstamped)
         try:
             if message is None:
-                self._check_unpaired(kept, stamp, arrival, last=last)
+                self._check_unpaired(stamp, arrival, last=last)
                 return
             self._unpaired, self._paired = 0, True
             depth = Stream(topic, message.header.frame_id, depth_camera)
@@ -132,9 +111,7 @@ class DepthPairing:
         except FrameError as error:
             frame.faults["depth"] = f"ignoring the depth on {topic}: {error}"
 
-    def _check_unpaired(
-        self, kept: list[tuple[float, Any]], stamp: int, arrival: float, *, last: bool
-    ) -> None:
+    def _check_unpaired(self, stamp: int, arrival: float, *, last: bool) -> None:
         """Depth that is merely slower than the images is no fault."""
         if not self._unpaired:
             self._unpaired_since = arrival
@@ -142,9 +119,10 @@ class DepthPairing:
         never = last and not self._paired
         if self._unpaired < _MIN_UNPAIRED_FRAMES and not never:
             return
-        fresh = [message for time, message in kept if self._unpaired_since < time <= arrival]
+        kept = self.messages.entries
+        fresh = [time for _, time, _ in kept if self._unpaired_since < time <= arrival]
         if len(fresh) >= _MIN_UNPAIRED_DEPTHS or (never and kept):
-            offset = min(abs(nanoseconds_of(m.header.stamp) - stamp) for _, m in kept) / 1e9
+            offset = min(abs(other - stamp) for other, _, _ in kept) / 1e9
             raise FrameError(
                 f"its stamps differ from the images' by {offset:.2f} s or more; synchronise them,"
                 " or raise spatial.max_depth_offset (node.transform_wait if it only arrives late)"

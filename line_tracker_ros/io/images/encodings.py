@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from line_tracker_ros.arrays import Array, Image
-from line_tracker_ros.errors import FrameError
+from line_tracker_ros.errors import FrameError, unknown_name
 from line_tracker_ros.image_limits import check_size
 from line_tracker_ros.io.images.compressed import NeededScale, decode_reduced
 from line_tracker_ros.io.images.tone_mapping import ToneMapper
@@ -84,6 +84,14 @@ def _rows(message: Any, start: int, count: int, used: int, step: int = 0) -> Arr
     if len(data) < start + count * step:
         raise FrameError(f"{name} is truncated: {len(data)} of {start + count * step} bytes")
     return data[start : start + count * step].reshape(count, step)[:, :used]
+
+
+def check_encoding(name: str) -> None:
+    """Raise unless this value of `image.encoding` is empty, or an encoding that can be decoded."""
+    named = [colours + bits for colours in _COLOURS for bits in ("8", "16")]
+    known = ["", *_PACKED, *_PLANAR, "nv24", *named]
+    if name.lower() not in known and not _GENERIC.fullmatch(name.lower()):
+        raise unknown_name("image.encoding", name, known)
 
 
 def _decode_raw(message: Any, tone: ToneMapper | None) -> Image:

@@ -4,7 +4,6 @@ import logging
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from statistics import median
@@ -12,6 +11,7 @@ from typing import Any
 
 from line_tracker_ros.errors import FrameError
 from line_tracker_ros.frames import Frame, no_transform
+from line_tracker_ros.health.timekeeper import Timekeeper, Timing
 from line_tracker_ros.io.bags.reader import Bag
 from line_tracker_ros.io.bags.salvage import Record, with_lost_frames
 from line_tracker_ros.io.bags.topics import find_topics, first_message
@@ -19,8 +19,8 @@ from line_tracker_ros.io.bags.transforms import TransformTree
 from line_tracker_ros.io.bags.video import with_video_decoded
 from line_tracker_ros.io.images.camera_info import attach_calibration, is_rectified
 from line_tracker_ros.io.images.depth_pairing import DepthPairing
-from line_tracker_ros.io.images.encodings import decode_image, decode_reduced_image
-from line_tracker_ros.io.images.tone_mapping import ToneMapper
+from line_tracker_ros.io.images.frame_decoder import FrameDecoder
+from line_tracker_ros.io.images.message_buffer import MessageBuffer
 from line_tracker_ros.io.sources.base import Source
 from line_tracker_ros.messages import nanoseconds_of
 from line_tracker_ros.settings import Settings
@@ -60,8 +60,9 @@ class BagSource(Source):
         _log.info("reading %s", ", ".join(self._used))
 
     def __iter__(self) -> Iterator[Frame]:
-        self._tree, self._tone = TransformTree(), ToneMapper()
-        self._depths, self._depth_camera = DepthPairing(2 * _MAX_WAITING), None
+        self._tree, self._decoder, self._timekeeper = TransformTree(), FrameDecoder(), Timekeeper()
+        self._depths = DepthPairing(MessageBuffer(2 * _MAX_WAITING, patient=True))
+        self._depth_camera = None
         self._infos: deque[tuple[int, Any]] = deque(maxlen=20 * _MAX_WAITING)
         # A calibration that was recorded once, and late, holds for the frames before it too.
         if info := first_message(self._bag, self.topics.camera_info or ""):
@@ -96,7 +97,7 @@ class BagSource(Source):
         try:
             message = self._bag.message(record)
             if record.topic == self.topics.depth:
-                self._depths.add(message, record.time / 1e9)
+                self._depths.messages.add(message, record.time / 1e9)
             elif record.topic == self.topics.camera_info:
                 self._infos.append((record.time, message))
             else:
@@ -107,20 +108,20 @@ class BagSource(Source):
     def _frame(self, number: int, record: Record) -> Iterator[Frame]:
         try:
             message = self._bag.message(record)
-            image, reduction = decode_reduced_image(message, self.needed_scale, self._tone)
+            frame = self._decoder.frame(message, self._settings.image, self.needed_scale)
         except FrameError as error:
             self.skip(number, error)
             return
-        stamp = nanoseconds_of(message.header.stamp)
-        full = partial(decode_image, message) if reduction > 1 else None
-        frame = Frame(image, stamp / 1e9, number, reduction=reduction, decode_full=full)
-        frame.frame_id, frame.stamp_ns = message.header.frame_id, stamp
-        self._complete(frame, record.time)
+        source = "stamps" if self._given_rate else self._settings.image.time_source
+        timing = self._timekeeper.time(nanoseconds_of(message.header.stamp), record.time, source)
+        timing.apply(frame)
+        frame.number, frame.frame_id = number, message.header.frame_id
+        self._complete(frame, timing, record.time)
         if self._given_rate:
             frame.stamp, frame.stamp_ns = (number - 1) / self._given_rate, None
         yield frame
 
-    def _complete(self, frame: Frame, recorded: int) -> None:
+    def _complete(self, frame: Frame, timing: Timing, recorded: int) -> None:
         """Add the calibration, depth and pose. One that is faulty is noted and left out."""
         topics, spatial = self.topics, self._settings.spatial
         frame.faults |= topics.faults
@@ -130,16 +131,19 @@ class BagSource(Source):
             attach_calibration(frame, info, topics.camera_info, rectified=self._rectified)
         if topics.depth:
             names, last = (topics.image, topics.depth), frame.number == self.length
+            arrival, view = recorded / 1e9, self._depth_camera
+            unstamped = None if timing.believed else arrival
             self._depths.attach(
-                frame, recorded / 1e9, names, self._depth_camera, spatial, last=last
+                frame, arrival, names, view, spatial, last=last, unstamped=unstamped
             )
+        exposure = timing.exposure_ns(recorded, self._settings.image)
         if fixed := spatial.fixed_frame:
-            frame.pose = self._tree.lookup(fixed, frame.frame_id, frame.nanoseconds)
+            frame.pose = self._tree.lookup(fixed, frame.frame_id, exposure)
             if frame.pose is None:
                 cause = "the bag has none at this time; check spatial.fixed_frame, and record TF"
                 frame.faults["transform"] = no_transform(frame.frame_id, fixed, cause)
         if self.with_links:
-            frame.links = self._tree.links(frame.nanoseconds)
-        frame.base = self._tree.base(frame.frame_id, frame.nanoseconds)
+            frame.links = self._tree.links(exposure)
+        frame.base = self._tree.base(frame.frame_id, exposure)
         if frame.pose is None:
             frame.mount = self._tree.mount(frame.frame_id)

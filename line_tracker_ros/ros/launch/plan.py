@@ -106,6 +106,8 @@ def _plan_camera(scope: Scope, given: dict[str, str], config: Path) -> CameraPla
     if source := given["source"]:
         is_bag = bool(bag_files(expand_home(source)))
         values.setdefault("use_sim_time", is_bag)
+        # The player has checked the stamps, and a slow computer makes it fall behind them.
+        values.setdefault("image.time_source", "stamps")
         player = {
             "source": source,
             "camera_info_file": given["camera_info_file"],
@@ -114,6 +116,8 @@ def _plan_camera(scope: Scope, given: dict[str, str], config: Path) -> CameraPla
             "fixed_frame": values.get("spatial.fixed_frame", ""),
             "rectified": values.get("image.rectified", False),
         }
+        if encoding := values.get("image.encoding"):
+            player["encoding"], values["image.encoding"] = encoding, ""
         if values.get("spatial.depth_aligned"):
             player["depth_aligned"] = True
         if is_bag and image != _DEFAULTS["image_topic"]:

@@ -1,5 +1,6 @@
 """Several cameras' TrackArray messages as one, built the same way with and without ROS."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -38,7 +39,7 @@ class MergedTracks:
         self.faults: dict[str, str] = {}
         """For each camera, what was left out of its last message, with the cause and the cure."""
 
-    def update(self, camera: str, message: Any) -> Any | None:
+    def update(self, camera: str, message: Any, arrival: float = math.nan) -> Any | None:
         """Return the merged TrackArray, or None if this message is late or cannot be used."""
         fixed, tracks = self.merger.settings.fixed_frame.lstrip("/"), message.tracks
         self.faults.pop(camera, None)
@@ -60,7 +61,7 @@ class MergedTracks:
             )
             if not sightings:  # An empty result would say that the camera sees nobody.
                 return None
-        people = self.merger.update(camera, stamp, sightings)
+        people = self.merger.update(camera, stamp, sightings, arrival)
         if fault := self.merger.faults.get(camera):
             self.faults[camera] = fault
         return None if people is None else self._array(message.header.stamp, fixed, people)

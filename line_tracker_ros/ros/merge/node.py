@@ -13,11 +13,12 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
 from line_tracker_ros.errors import UserError, first_line
-from line_tracker_ros.logs import FaultLog
+from line_tracker_ros.health.monitor import Health
 from line_tracker_ros.ros import entry_point
 from line_tracker_ros.ros.launch.arguments import camera_names, check_argument
 from line_tracker_ros.ros.merge.merged_tracks import MergedTracks
 from line_tracker_ros.ros.parameters import declare_parameters
+from line_tracker_ros.ros.publishers import first_rivals_fault
 from line_tracker_ros.ros.runtime import log_through, make, message_class, ros_session
 from line_tracker_ros.settings.merge import MERGE_NODE_NAME, MERGE_SPECS, MergeSettings
 
@@ -44,7 +45,7 @@ class MergeNode(Node):  # type: ignore[misc]
         topics = dict.fromkeys(map(self.resolve_topic_name, names))
         if (own := self.resolve_topic_name("tracks")) in topics:
             raise UserError(f"{own} is both a camera's topic and the merged one; remap `tracks`")
-        self._merged, self._fault_log = MergedTracks(make, settings), FaultLog(_log)
+        self._merged, self.health = MergedTracks(make, settings), Health(_log)
         self._heard, self._started = dict.fromkeys(topics, -float("inf")), time.monotonic()
         self._used = self._heard.copy()
         kind = message_class("line_tracker_ros/TrackArray")
@@ -63,7 +64,8 @@ class MergeNode(Node):  # type: ignore[misc]
 
     def _on_tracks(self, topic: str, message: Any) -> None:
         self._heard[topic] = time.monotonic()
-        if (merged := self._merged.update(topic, message)) is not None:
+        now = self.get_clock().now().nanoseconds / 1e9
+        if (merged := self._merged.update(topic, message, now)) is not None:
             self._publisher.publish(merged)
         if topic not in self._merged.faults:
             self._used[topic] = self._heard[topic]
@@ -73,8 +75,12 @@ class MergeNode(Node):  # type: ignore[misc]
         now = time.monotonic()
         since = now - 2 * self._merged.merger.settings.timeout
         silent = {t: f"no tracks arrive on {t}" for t, at in self._heard.items() if at < since}
-        faults = self._merged.faults | silent
-        self._fault_log.report(faults if now > self._started + _START_TIME else self._merged.faults)
+        heard = dict(self._merged.faults)
+        for topic in (*self._heard, self._publisher.topic_name):
+            if fault := first_rivals_fault(self, [topic]):
+                heard[topic] = fault
+        faults = heard | silent
+        self.health.report_frame(faults if now > self._started + _START_TIME else heard)
         blind = all(at < since for at in self._used.values())
         status = DiagnosticStatus(
             level=bytes([_ERROR if blind else _WARN if faults else _OK]),
@@ -93,7 +99,7 @@ class MergeNode(Node):  # type: ignore[misc]
 def run() -> None:
     """Spin one node until a signal comes."""
     with ros_session():
-        node, failures = MergeNode(), FaultLog(_log)
+        node = MergeNode()
         try:
             executor = SingleThreadedExecutor()
             executor.add_node(node)
@@ -102,6 +108,6 @@ def run() -> None:
                     executor.spin_once(timeout_sec=0.2)
                 except Exception as error:  # A malformed message must not end the node.
                     cause = f"{type(error).__name__}: {first_line(error)}"
-                    failures.report({"callback": f"a callback failed: {cause}"})
+                    node.health.notice("callback", f"a callback failed: {cause}")
         finally:
             node.destroy_node()

@@ -101,7 +101,7 @@ def _rig(settings: Settings, first: Image) -> Iterator[_Rig]:
     """A namespace of its own keeps the benchmark apart from a robot's topics."""
     namespace = f"/line_tracker_bench_{os.getpid()}"
     values = {name: value for name, value in settings.values().items() if value != ""}
-    values["node.stall_time"] = 3600.0
+    values |= {"node.stall_time": 3600.0, "image.time_source": "stamps"}
     with ros_session([]), node_process("tracker_node", values, {"__ns": namespace}) as process:
         rig = _Rig(rclpy.create_node("bench", namespace=namespace), process)
         info = camera_info_message(Camera.nominal(first.shape[1::-1]), _header(0))

@@ -1,37 +1,67 @@
 """The hand-over of frames from the executor's thread to the worker's."""
 
 import threading
-import time
 from collections import deque
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
-QUEUE_LENGTH = 64
+from line_tracker_ros.health.timekeeper import Timing
+
+_LENGTH, _MAX_LENGTH = 64, 1024
+
+
+class Delivery(NamedTuple):
+    """An image or detections, with their time."""
+
+    message: Any
+    timing: Timing
+    arrived: float
+    """When the executor took it, in seconds of `time.monotonic`."""
+    arrived_ns: int
+    """The same on the node's clock."""
 
 
 class FrameQueue:
     """Holds the newest frame only; or, if `lossless`, makes the sender wait when it is full."""
 
     def __init__(self, *, lossless: bool) -> None:
-        self._lossless, self._closed = lossless, False
-        self._waiting: deque[tuple[Any, float]] = deque(maxlen=QUEUE_LENGTH if lossless else 1)
+        self._lossless, self._closed, self._length = lossless, False, _LENGTH
+        self._waiting: deque[Delivery] = deque(maxlen=None if lossless else 1)
         self._changed = threading.Condition()
 
-    def put(self, message: Any) -> bool:
+    @property
+    def has_backlog(self) -> bool:
+        """Whether frames are waiting."""
+        return bool(self._waiting)
+
+    def put(self, delivery: Delivery) -> bool:
         """Add a frame, and return whether it displaced one."""
         with self._changed:
             if self._lossless:
-                self._changed.wait_for(lambda: self._closed or len(self._waiting) < QUEUE_LENGTH)
+                self._changed.wait_for(lambda: self._closed or len(self._waiting) < self._length)
             full = len(self._waiting) == self._waiting.maxlen
-            self._waiting.append((message, time.perf_counter()))
+            self._waiting.append(delivery)
             self._changed.notify_all()
         return full
 
-    def take(self) -> tuple[Any, float] | None:
-        """Wait for a frame and return it with its time of arrival, or None once closed."""
+    def take(self) -> Delivery | None:
+        """Wait for a frame and return it, or None once closed."""
         with self._changed:
             self._changed.wait_for(lambda: self._closed or self._waiting)
             self._changed.notify_all()
             return None if self._closed else self._waiting.popleft()
+
+    @contextmanager
+    def overflowing(self) -> Iterator[None]:
+        """Let the sender go on while the worker waits, since it also delivers depth and TF."""
+        with self._changed:
+            self._length = _MAX_LENGTH
+            self._changed.notify_all()
+        try:
+            yield
+        finally:
+            self._length = _LENGTH
 
     def close(self) -> None:
         """Wake everyone who waits."""

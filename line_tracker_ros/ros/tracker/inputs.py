@@ -2,7 +2,6 @@
 
 import logging
 import time
-from collections import deque
 from contextlib import suppress
 from functools import partial
 from importlib.util import find_spec
@@ -10,18 +9,19 @@ from typing import TYPE_CHECKING, Any
 
 from line_tracker_ros.errors import FrameError
 from line_tracker_ros.frames import Frame, no_transform
+from line_tracker_ros.health.timekeeper import Timekeeper
 from line_tracker_ros.install_hints import ros_command
 from line_tracker_ros.io.images.camera_info import attach_calibration, is_rectified
 from line_tracker_ros.io.images.compressed import NeededScale, picture_size
-from line_tracker_ros.io.images.depth_pairing import DepthPairing, base_topic, nearest_message
-from line_tracker_ros.io.images.encodings import decode_image
-from line_tracker_ros.io.images.tone_mapping import ToneMapper
+from line_tracker_ros.io.images.depth_pairing import DepthPairing, base_topic
+from line_tracker_ros.io.images.frame_decoder import FrameDecoder
+from line_tracker_ros.io.images.message_buffer import MessageBuffer
 from line_tracker_ros.io.images.zstd_transport import is_zstd, zstd_fields
 from line_tracker_ros.messages import nanoseconds_of
 from line_tracker_ros.ros.images import decode_with
 from line_tracker_ros.ros.tracker import vision
 from line_tracker_ros.ros.tracker.diagnostics import Diagnostics
-from line_tracker_ros.ros.tracker.frame_queue import QUEUE_LENGTH, FrameQueue
+from line_tracker_ros.ros.tracker.frame_queue import Delivery, FrameQueue
 from line_tracker_ros.ros.tracker.static_transforms import StaticTransforms
 from line_tracker_ros.ros.tracker.subscription import AdaptiveSubscription
 from line_tracker_ros.ros.video_input import VideoInput, install_hint, video_candidates
@@ -35,6 +35,8 @@ _log = logging.getLogger(__name__)
 _RAW, _COMPRESSED = "sensor_msgs/Image", "sensor_msgs/CompressedImage"
 _KEPT_MESSAGES = 10
 _POLL = 0.001
+_SAME_IMAGE = 0.1
+"""Seconds by which an image's stamp may differ from that of its detections."""
 
 
 def _image_candidates(node: Any, name: str, transport: str) -> list[tuple[str, str]]:
@@ -76,9 +78,9 @@ class Inputs:
     ) -> None:
         self._node, self._frame_queue, self._diagnostics = node, frame_queue, diagnostics
         lossless, self._mode = settings.node.lossless, settings.node.input
-        self._lossless = lossless
-        self._depths = DepthPairing(2 * QUEUE_LENGTH if lossless else _KEPT_MESSAGES)
-        self._images: deque[Any] = deque(maxlen=_KEPT_MESSAGES)
+        self._lossless, self._health = lossless, diagnostics.health
+        self._depths = DepthPairing(MessageBuffer(_KEPT_MESSAGES, patient=lossless))
+        self._images = MessageBuffer(_KEPT_MESSAGES, patient=lossless)
         self._info: Any = None
         self._depth_info: Any = None
         self._static = StaticTransforms(node)
@@ -86,8 +88,8 @@ class Inputs:
         self._image_frame_id = ""
         self._transforms: Transforms | None = None
         self._last_arrival, self._last_depth = time.monotonic(), -float("inf")
-        self._stamp_age = 0.0
-        self._tone = ToneMapper()
+        self._stamp_age, self._lost = 0.0, 0
+        self._decoder, self._timekeeper, self._time_source = FrameDecoder(), Timekeeper(), "auto"
         self._external = self._mode == "detections"
 
         def subscribe(candidates: list[tuple[str, str]], callback: Any, **options: Any) -> Any:
@@ -122,8 +124,6 @@ class Inputs:
         self._static.close()
         if self._transforms:
             self._transforms.close()
-        for name in ("stall", "stale", "detections", "depth type"):
-            self._diagnostics.condition(name, "")
 
     def _on_info(self, message: Any) -> None:
         self._info = message
@@ -133,12 +133,12 @@ class Inputs:
 
     def _on_depth(self, message: Any) -> None:
         self._last_depth = time.monotonic()
-        self._depths.add(message, self._last_depth)
+        self._depths.messages.add(message, self._last_depth)
 
     def _on_image(self, message: Any) -> None:
         self._image_frame_id = message.header.frame_id
         if self._external:
-            self._images.append(message)
+            self._images.add(message, time.monotonic())
         else:
             self._enqueue(message)
 
@@ -150,6 +150,7 @@ class Inputs:
     def _use_detections(self, external: bool) -> None:
         if external != self._external:
             self._external = external
+            self._lost = self.source.lost
             _log.info("tracking what arrives on %s", self.source.topic)
 
     def _choose_source(self, patience: float) -> None:
@@ -168,22 +169,34 @@ class Inputs:
         elif detections.other_type:
             fault = f"it carries {detections.other_type}; convert that to {vision.ARRAY}"
         start = f"tracking the images, and ignoring {detections.topic}"
-        self._diagnostics.condition("detections", fault and f"{start}: {fault}")
+        self._health.report("detector", fault and f"{start}: {fault}")
 
     def _enqueue(self, message: Any) -> None:
         stamp, now = nanoseconds_of(message.header.stamp), self._node.get_clock().now().nanoseconds
-        self._last_arrival, self._stamp_age = time.monotonic(), (now - stamp) / 1e9 if stamp else 0
-        self._diagnostics.received(stamp / 1e9, displaced=self._frame_queue.put(message))
+        self._last_arrival = arrived = time.monotonic()
+        # The computer's clock can be set, with the stamps. The steady one shows that as a jump.
+        simulated = self._node.get_clock().ros_time_is_active
+        timing = self._timekeeper.time(
+            stamp, now if simulated else round(arrived * 1e9), self._time_source
+        )
+        self._stamp_age = (now - stamp) / 1e9 if stamp and timing.believed else 0
+        lost, self._lost = self.source.lost - self._lost, self.source.lost
+        displaced = self._frame_queue.put(Delivery(message, timing, arrived, now))
+        self._diagnostics.received(displaced=displaced, lost=lost)
 
     def watch(self, settings: Settings) -> None:
         """Follow the publishers as they come and go, and notice silence and old stamps."""
-        for subscription in self._subscriptions.values():
+        for name, subscription in self._subscriptions.items():
             subscription.refresh()
+            self._health.report(f"{name} topic", subscription.fault)
+        # A lossless replay goes at the tracker's pace, so its arrivals say nothing.
+        replay = self._lossless and settings.image.time_source == "auto"
+        self._time_source = "stamps" if replay else settings.image.time_source
         if self._mode == "auto" and "detections" in self._subscriptions:
             self._choose_source(settings.node.stall_time)
         depth = self._subscriptions["depth"]
         fault = f"ignoring the depth on {depth.topic}: it carries {depth.other_type}, not images"
-        self._diagnostics.condition("depth type", depth.other_type and fault)
+        self._health.report("depth type", depth.other_type and fault)
         if settings.spatial.fixed_frame and self._transforms is None and find_spec("tf2_ros"):
             from line_tracker_ros.ros.tracker.transforms import Transforms
 
@@ -195,44 +208,46 @@ class Inputs:
             cause = "its publisher has stopped, or its frames are too large for the network"
         elif source.other_type:
             cause = f"it carries {source.other_type}{install_hint(source.other_type)}"
-        self._diagnostics.condition(
-            "stall", f"no frames on {source.topic}: {cause}" if silent else ""
-        )
+        self._health.report("frames", f"no frames on {source.topic}: {cause}" if silent else "")
         stale = ""
         if self._stamp_age >= limit and not silent and not self._lossless:
             cause = "a bag needs use_sim_time, and another computer's camera a synchronised clock"
             stale = f"the stamps on {source.topic} are {self._stamp_age:.1f} s old: {cause}"
-        self._diagnostics.condition("stale", stale)
+        self._health.report("clock", stale)
 
     def frame(
-        self, message: Any, settings: Settings, needed: NeededScale | None, *, with_image: bool
+        self,
+        delivery: Delivery,
+        settings: Settings,
+        needed: NeededScale | None,
+        *,
+        with_image: bool,
     ) -> Frame:
         """Return the frame of an image or of detections; those get their image only on request.
 
         Another detector's people may be of any size, so their image is never reduced.
         """
-        stamp, decoder = nanoseconds_of(message.header.stamp), settings.image.decoder
-        detections, picture, size = None, message, None
+        message, timing = delivery.message, delivery.timing
+        decode = partial(decode_with, settings.image.decoder)
         if hasattr(message, "detections"):
-            detections, images, needed = vision.detections_of(message), list(self._images), None
-            nearest = nearest_message(images, stamp, 0.1)
-            picture = nearest if with_image else None
-            size = _size_of(nearest or images[-1]) if images else None
-        image, reduction = None, 1
-        try:
-            if picture is not None:
-                image, reduction = decode_with(decoder, picture, needed, self._tone)
-        except FrameError:
-            if detections is None:
-                raise
-        full = partial(decode_image, picture) if reduction > 1 else None
-        frame = Frame(
-            image, stamp / 1e9, 0, detections, size, reduction=reduction, decode_full=full
-        )
+            detections, images = vision.detections_of(message), self._images
+            if self._lossless and images.count:
+                self._wait_for(images, timing.stamp_ns, settings)
+            unstamped = None if timing.believed else delivery.arrived
+            picture = images.nearest(timing.stamp_ns, _SAME_IMAGE, unstamped)
+            size = _size_of(picture or images.entries[-1][2]) if images.count else None
+            frame = Frame(None, 0.0, size=size)
+            if with_image and picture is not None:
+                with suppress(FrameError):
+                    frame = self._decoder.frame(picture, settings.image, None, decode)
+            frame.detections = detections
+        else:
+            frame = self._decoder.frame(message, settings.image, needed, decode)
+        timing.apply(frame)
         # Some detectors leave the frame_id empty. Their boxes are in the camera's images.
         info = self._info.header.frame_id if self._info else ""
         frame.frame_id = message.header.frame_id or self._image_frame_id or info
-        frame.stamp_ns, frame.all_classes = stamp, True
+        frame.all_classes = True
         if self._transforms and (fixed := settings.spatial.fixed_frame):
             frame.mount = self._transforms.latest(fixed, frame.frame_id)
         mount, frame.base = self._static.poses(frame.frame_id)
@@ -244,9 +259,10 @@ class Inputs:
         if self._transforms:
             self._transforms.clear()
 
-    def complete(self, frame: Frame, settings: Settings) -> None:
+    def complete(self, frame: Frame, delivery: Delivery, settings: Settings) -> None:
         """Add the calibration, depth and pose. One that is faulty is noted and left out."""
         topics = {name: subscription.topic for name, subscription in self._subscriptions.items()}
+        timing = delivery.timing
         rectified = settings.image.rectified or is_rectified(topics["image"])
         if (info := self._info) is not None:
             attach_calibration(frame, info, topics["camera_info"], rectified=rectified)
@@ -259,19 +275,23 @@ class Inputs:
                 )
             return
         if has_depth:
-            self._wait_for_depth(frame.nanoseconds, settings.node.transform_wait)
+            if self._lossless or self._depth_is_flowing():
+                self._wait_for(self._depths.messages, frame.nanoseconds, settings)
             names, view = (topics["image"], topics["depth"]), None
             with suppress(FrameError):
                 view = self._depth_info and Camera.from_message(self._depth_info, rectified)
-            self._depths.attach(frame, time.monotonic(), names, view, settings.spatial)
+            now, unstamped = time.monotonic(), None if timing.believed else delivery.arrived
+            self._depths.attach(frame, now, names, view, settings.spatial, unstamped=unstamped)
         if fixed := settings.spatial.fixed_frame:
             try:
                 if self._transforms is None:
                     raise FrameError(f"tf2_ros is not installed: {ros_command('tf2_ros_py')}")
                 wait = settings.node.transform_wait
-                frame.pose = self._transforms.lookup(
-                    fixed, frame.frame_id, frame.nanoseconds, wait, patient=self._lossless
-                )
+                exposure = timing.exposure_ns(delivery.arrived_ns, settings.image)
+                with self._frame_queue.overflowing():
+                    frame.pose = self._transforms.lookup(
+                        fixed, frame.frame_id, exposure, wait, patient=self._lossless
+                    )
             except FrameError as error:
                 frame.faults["transform"] = no_transform(frame.frame_id, fixed, str(error))
             if self._transforms and frame.pose is not None and frame.base is None:
@@ -280,9 +300,11 @@ class Inputs:
     def _depth_is_flowing(self) -> bool:
         return time.monotonic() - self._last_depth < 0.5
 
-    def _wait_for_depth(self, stamp: int, seconds: float) -> None:
-        """A depth image may arrive just after its colour image, so wait briefly for it."""
-        if self._lossless or self._depth_is_flowing():
-            deadline = time.monotonic() + seconds
-            while time.monotonic() < deadline and not self._depths.has_caught_up(stamp):
+    def _wait_for(self, messages: MessageBuffer, stamp: int, settings: Settings) -> None:
+        """A frame's companion may arrive just after it. In a backlog, others come first."""
+        count, deadline = messages.count, time.monotonic() + settings.node.transform_wait
+        while time.monotonic() < deadline and not messages.has_caught_up(stamp):
+            with self._frame_queue.overflowing():
                 time.sleep(_POLL)
+            if self._lossless and messages.count > count and self._frame_queue.has_backlog:
+                count, deadline = messages.count, time.monotonic() + settings.node.transform_wait

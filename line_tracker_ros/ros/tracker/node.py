@@ -22,6 +22,7 @@ from line_tracker_ros.people.target import Target
 from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.ros import entry_point
 from line_tracker_ros.ros.parameters import declare_parameters
+from line_tracker_ros.ros.publishers import first_rivals_fault
 from line_tracker_ros.ros.runtime import log_through, ros_session
 from line_tracker_ros.ros.shared_memory import other_user_fault
 from line_tracker_ros.ros.tracker.diagnostics import ERROR, WARN, Diagnostics
@@ -138,7 +139,7 @@ class TrackerNode(LifecycleNode):  # type: ignore[misc]
         self._pipeline = entry_point.interruptible(
             partial(start_pipeline, self._settings, self._ids)
         )
-        self._pipeline.target = self._target
+        self._pipeline.target, self._pipeline.health = self._target, self.diagnostics.health
 
     def _begin(self) -> None:
         if self._pipeline is None or self.busy:
@@ -202,7 +203,8 @@ class TrackerNode(LifecycleNode):  # type: ignore[misc]
     def _diagnose_target(self) -> dict[str, str]:
         state = self._target.state
         lost = (state.lost or self.diagnostics.blind) if state.id else ""
-        self.diagnostics.condition("target", lost and f"the target, ID {state.id}, is lost: {lost}")
+        fault = lost and f"the target, ID {state.id}, is lost: {lost}"
+        self.diagnostics.health.report("target", fault)
         status = "lost" if lost else "chosen" if state.id else "none"
         return {"target": status, "target id": str(state.id)}
 
@@ -212,7 +214,8 @@ class TrackerNode(LifecycleNode):  # type: ignore[misc]
 
     def _diagnose(self) -> None:
         target = self._diagnose_target()
-        self.diagnostics.condition("users", other_user_fault(self.context.get_domain_id()))
+        self.diagnostics.health.report("users", other_user_fault(self.context.get_domain_id()))
+        self.diagnostics.health.report("outputs", first_rivals_fault(self, self._outputs.topics))
         level, summary, values = self.diagnostics.status()
         if self._worker is None:
             level, summary = (ERROR, self._failure) if self._failure else (WARN, "not active")
@@ -247,9 +250,8 @@ def run() -> None:
                 try:
                     executor.spin_once(timeout_sec=_WATCH_PERIOD)
                 except Exception as error:  # A malformed message or request must not end the node.
-                    node.diagnostics.notice(
-                        f"a callback failed: {type(error).__name__}: {first_line(error)}"
-                    )
+                    cause = f"{type(error).__name__}: {first_line(error)}"
+                    node.diagnostics.health.notice("callback", f"a callback failed: {cause}")
         finally:
             node.destroy_node()
     if node.busy:

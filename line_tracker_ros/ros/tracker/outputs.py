@@ -84,6 +84,11 @@ class Outputs:
         return {p.topic_name: p.msg_type for p, _ in self._optional.values()}
 
     @property
+    def topics(self) -> list[str]:
+        """The resolved names of all outputs, `tracks` first."""
+        return [self._tracks.topic_name, *self.optional_topics]
+
+    @property
     def wants_image(self) -> bool:
         """Whether anyone listens to the annotated image."""
         return bool(self._optional["tracks/image"][0].get_subscription_count())

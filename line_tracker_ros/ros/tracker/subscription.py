@@ -1,18 +1,28 @@
 """A subscription that adapts its type and QoS to the publishers of its topic."""
 
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import rclpy.subscription
 from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPolicy
 
+from line_tracker_ros.health.losses import LossCounter
 from line_tracker_ros.io.images.video_packets import header_of
 from line_tracker_ros.messages import nanoseconds_of
+from line_tracker_ros.ros.publishers import rivals_fault
 from line_tracker_ros.ros.runtime import message_class
 from line_tracker_ros.ros.video_input import PACKET_QUEUE, may_carry_video
 
 _Choice = tuple[str, str, bool, bool]
 """Topic, type, and whether it is reliable and latched."""
+_NUMBERED = hasattr(rclpy.subscription.Subscription, "CallbackType")
+"""Whether a callback can get the message's sequence number, which Humble's cannot."""
+_LOSSY = (
+    "{:.0%} of the messages on {} are lost on the way; make their publisher reliable, or start it"
+    " with this package's config/fastdds.xml as its Fast DDS profile, or use a compressed topic"
+)
 
 
 class AdaptiveSubscription:
@@ -43,7 +53,17 @@ class AdaptiveSubscription:
         """Whether anyone publishes one of the candidates."""
         self.other_type = ""
         """A type that is published on one of the topics, but is not a candidate."""
+        self.lost = 0
+        """The messages that never arrived."""
+        self._rivals, self._losses, self._heard = "", LossCounter(), time.monotonic()
         self.refresh()
+
+    @property
+    def fault(self) -> str:
+        """What is wrong with the topic's publishers or its transport; empty if nothing is."""
+        lossy = self.published and not self._choice[2] and not self._rivals
+        share = self._losses.share if lossy else 0
+        return _LOSSY.format(share, self.topic) if share else self._rivals
 
     @property
     def topic(self) -> str:
@@ -70,7 +90,7 @@ class AdaptiveSubscription:
                 else DurabilityPolicy.VOLATILE,
             )
             self._subscriptions[choice] = self._node.create_subscription(
-                message_class(kind), topic, lambda message: self._receive(choice, message), qos
+                message_class(kind), topic, self._receiver(choice), qos
             )
 
     def close(self) -> None:
@@ -87,12 +107,19 @@ class AdaptiveSubscription:
                 reliable = all(q.reliability == ReliabilityPolicy.RELIABLE for q in profiles)
                 latched = all(q.durability == DurabilityPolicy.TRANSIENT_LOCAL for q in profiles)
                 self.published, self.other_type = True, ""
+                self._rivals = rivals_fault(topic, found[topic])
                 return topic, kind, reliable, reliable and latched and self._latched
-        self.published = False
+        self.published, self._rivals = False, ""
         self.other_type = next((p.topic_type for infos in found.values() for p in infos), "")
         return self._choice[0], self._choice[1], self._lossless, False
 
-    def _receive(self, choice: _Choice, message: Any) -> None:
+    def _receiver(self, choice: _Choice) -> Callable[..., None]:
+        if not _NUMBERED:
+            return lambda message: self._receive(choice, message, None)
+        number = "publication_sequence_number"
+        return lambda message, info: self._receive(choice, message, info.get(number))
+
+    def _receive(self, choice: _Choice, message: Any, number: int | None) -> None:
         if choice not in self._subscriptions:
             return
         if choice == self._choice:
@@ -105,4 +132,7 @@ class AdaptiveSubscription:
             self._delivered.remove(duplicate)
             return
         self._delivered.append((choice, stamp))
+        heard, self._heard = self._heard, time.monotonic()
+        # Each publisher has its own numbers.
+        self.lost += self._losses.add(stamp / 1e9, number, self._heard - heard) * (not self._rivals)
         self._callback(message)

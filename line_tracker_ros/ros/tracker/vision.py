@@ -10,7 +10,7 @@ from line_tracker_ros.arrays import Floats
 from line_tracker_ros.errors import FrameError
 from line_tracker_ros.frames import Result
 from line_tracker_ros.messages import pose_covariances, poses_in_image_frame
-from line_tracker_ros.navigation.sight import all_located
+from line_tracker_ros.navigation.sight import lists_everyone
 from line_tracker_ros.tracking.data import DEFAULT_LABEL, MAX_DETECTIONS, Detections
 
 ARRAY = "vision_msgs/Detection2DArray"
@@ -59,7 +59,7 @@ def detection_array(result: Result) -> bytes:
 
 def detection_3d_array(result: Result) -> bytes | None:
     """Return the bodies as a serialised Detection3DArray, or None unless all have a position."""
-    if (located := result.located) is None or not all_located(located):
+    if (located := result.located) is None or not lists_everyone(result):
         return None
     pose = located.positions, located.orientations
     poses, boxes = np.hstack([*pose, pose_covariances(located)]), np.hstack([*pose, located.sizes])

@@ -10,7 +10,7 @@ from line_tracker_ros.frames import Result
 from line_tracker_ros.navigation.sight import blind_cause
 from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.ros.tracker.diagnostics import Diagnostics
-from line_tracker_ros.ros.tracker.frame_queue import FrameQueue
+from line_tracker_ros.ros.tracker.frame_queue import Delivery, FrameQueue
 from line_tracker_ros.ros.tracker.inputs import Inputs
 from line_tracker_ros.ros.tracker.outputs import Outputs
 
@@ -57,11 +57,12 @@ class Worker:
         self.reset()
         self._thread.join(_STOP_SECONDS)
         self.inputs.close()
+        self._diagnostics.health.clear()
 
     def _work(self) -> None:
         while (delivery := self._frame_queue.take()) is not None:
             try:
-                self._process(*delivery)
+                self._process(delivery)
             except UserError as error:
                 self._diagnostics.failed(str(error))
             except Exception as error:  # Any error skips this frame, and the node goes on.
@@ -69,27 +70,29 @@ class Worker:
                 where = f"{place.filename.rpartition('/')[2]}:{place.lineno}"
                 self._diagnostics.failed(f"{type(error).__name__} at {where}: {first_line(error)}")
 
-    def _process(self, message: Any, arrived: float) -> None:
+    def _process(self, delivery: Delivery) -> None:
+        queued = time.monotonic() - delivery.arrived
         pipeline, settings, started = self._pipeline, self.settings, time.perf_counter()
+        arrived = started - queued
         if pipeline.settings is not settings:
             pipeline.settings = settings
         if self._resetting:
             self._resetting = False
             pipeline.reset_because("the service ~/reset was called")
         with_image = pipeline.reads_images or self._outputs.wants_image
-        frame = self.inputs.frame(message, settings, pipeline.needed_scale, with_image=with_image)
+        frame = self.inputs.frame(delivery, settings, pipeline.needed_scale, with_image=with_image)
         if pipeline.tracker.rewinds(frame.stamp):
             self.inputs.rewound()
         # Live, depth and TF get the network's time to arrive. A replay must equal the bag's run.
         if settings.node.lossless:
-            self.inputs.complete(frame, settings)
+            self.inputs.complete(frame, delivery, settings)
         decoded = time.perf_counter()
         detections = pipeline.detect(frame)
         detected = time.perf_counter()
         if not settings.node.lossless:
-            self.inputs.complete(frame, settings)
+            self.inputs.complete(frame, delivery, settings)
         result = pipeline.track(frame, detections)
-        self._diagnostics.inputs(result.faults, blind=blind_cause(result))
+        self._diagnostics.last_blind = blind_cause(result)
         with self._publishing:
             if self._resetting or self._stopped:
                 pipeline.target.reset()
@@ -99,7 +102,7 @@ class Worker:
             done = time.perf_counter()
             self._outputs.publish_extras(result, settings)
         before = {
-            "queue": started - arrived,
+            "queue": queued,
             "decode": decoded - started,
             "detect": detected - decoded,
         }

@@ -81,15 +81,16 @@ class Merger:
         self._groups: list[list[_Track]] = []
 
     def update(
-        self, camera: str, stamp: float, sightings: Sequence[Sighting]
+        self, camera: str, stamp: float, sightings: Sequence[Sighting], arrival: float = math.nan
     ) -> list[Sighting] | None:
         """Take a camera's frame, and return everyone at `stamp` seconds, with their merged IDs.
 
         The sightings must be valid, and of that stamp. The result is None unless the frame is the
-        newest of all cameras; what a late frame shows is in the next result.
+        newest of all cameras; what a late frame shows is in the next result. `arrival` is the
+        time on the merging computer's clock, if that is known.
         """
         before = self._timeline.now
-        if not self._admit(camera, stamp):
+        if not self._admit(camera, stamp, arrival):
             return None
         self._renew_tracks(camera, stamp, sightings)
         self._regroup(camera)
@@ -97,9 +98,9 @@ class Merger:
         people = self._estimate(self._timeline.now)
         return people if self._timeline.now != before else None
 
-    def _admit(self, name: str, stamp: float) -> bool:
+    def _admit(self, name: str, stamp: float, arrival: float) -> bool:
         timeline, timeout, before = self._timeline, self.settings.timeout, self._timeline.now
-        if not timeline.admit(name, stamp, timeout):
+        if not timeline.admit(name, stamp, timeout, arrival):
             self.faults[name] = (
                 f"leaving out {name}: its stamps are {abs(stamp - before):.1f} s from the other"
                 " cameras'; give all one clock, or raise the parameter timeout"

@@ -116,6 +116,19 @@ def test_one_camera_with_a_wrong_clock_is_named_and_silences_nobody(offset):
     assert list(merger.faults) == ["wrong"]
 
 
+@pytest.mark.parametrize("wrong", ["x", "xy"])
+@pytest.mark.parametrize("offset", [-500, 500])
+def test_the_camera_on_this_computers_clock_leads_though_it_starts_last_and_stalls(offset, wrong):
+    merger = Merger()
+    for n in range(80):
+        now = 1000 + n / 10
+        others = [merger.update(name, now + offset, [], now) for name in wrong]
+        if n >= 20 and not 40 < n < 60:
+            assert len(merger.update("right", now, standing(0)(now), now + 0.05)) == 1
+        assert n <= 20 or others == [None] * len(wrong)
+    assert list(merger.faults) == list(wrong)
+
+
 def test_the_last_camera_is_followed_whatever_its_clock():
     play(merger := Merger(), 100, 101, a=standing(0), b=standing(0), c=standing(0))
     assert play(merger, 0, 1.5, a=standing(1)) == {2: 1}

@@ -19,7 +19,6 @@ from line_tracker_ros.tracking.trackers.cascade.camera_motion import apply_commo
 from line_tracker_ros.tracking.trackers.cascade.coasting import exited_and_published
 from line_tracker_ros.tracking.trackers.cascade.costs import MatchCosts, squared_turns
 from line_tracker_ros.tracking.trackers.cascade.posture import match_postures
-from line_tracker_ros.tracking.trackers.cascade.score_check import ScoreCheck
 from line_tracker_ros.tracking.trackers.cascade.state import Measurements, Pairs, TrackStates
 
 _NO_OFFSET = np.full((1, 2), math.nan)
@@ -53,7 +52,6 @@ class Cascade(Tracker):
         return self._tracks.ids
 
     def _clear(self) -> None:
-        self._score_check = ScoreCheck()
         self._filter = KeyLineKalmanFilter(self.settings.fitted.kalman)
         self._costs = MatchCosts(self.settings.fitted.match)
         self._lines = self._filter.start(np.zeros((0, 4)), np.zeros((0, 4)))
@@ -93,9 +91,6 @@ class Cascade(Tracker):
 
     def _measure(self, detections: Detections) -> Measurements:
         settings, scores = self.settings.cascade, self._normalised_scores(detections)
-        if not (settings.full_score or detections.full_score):
-            needed = settings.start_score * constants.FULL_SCORE
-            self._score_check.add(detections, needed, self.seconds)
         scores = scores[: np.count_nonzero(scores >= max(settings.low_score, 1e-6))]
         return Measurements(
             detections,
