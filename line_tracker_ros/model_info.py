@@ -19,6 +19,8 @@ MEMORY_CHANNELS = 16
 PRIOR, PREVIOUS = STEM_INPUTS = ("prior", "previous")
 """What a LineNet's stem may take beside the frame: the key-track heatmap, and the frame before."""
 JOINT_HEADS = ("joints", "joint_heat")
+CLASS_HEAD = "class_logits"
+"""A LineNet's map with a channel for each of its `labels`, unless it finds only people."""
 ADDED_JOINTS = "added joints"
 """The entry of `ModelInfo.training` for a joint head that was trained on its own, later."""
 FAST_MODEL, ACCURATE_MODEL = "linenet-fast", "linenet-accurate"

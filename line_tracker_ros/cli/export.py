@@ -49,14 +49,16 @@ def run(arguments: Namespace) -> None:
         raise UserError(f"the checkpoint {checkpoint} does not exist")
     if out.suffix != ".onnx":
         raise UserError(f"the output {out} must end in .onnx")
-    name = arguments.ensemble_with
+    name, info = arguments.ensemble_with, load_network(checkpoint)[1]
     # The models of these names had heatmap heads when they were first released.
-    if name in (FAST_MODEL, ACCURATE_MODEL) and load_network(checkpoint)[1].head == "heatmap":
+    if name in (FAST_MODEL, ACCURATE_MODEL) and info.head == "heatmap":
         name = HEATMAP_MODEL
     member = find_model(name).checkpoint if name else None
     if arguments.ensemble_with and member is None:
         raise UserError(f"the model {arguments.ensemble_with} has no .safetensors beside it")
     check_outputs([out, out.with_suffix(".safetensors")], [checkpoint, member or checkpoint])
-    photos = read_labels(arguments.labels, arguments.images) if arguments.labels else []
+    photos = []
+    if arguments.labels:
+        photos = read_labels(arguments.labels, arguments.images, classes=info.labels)
     described = arguments.square_stretch, arguments.data, arguments.terms
     report(export(Export(checkpoint, out, photos, arguments.int8, *described, member)), None)

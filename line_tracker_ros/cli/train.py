@@ -35,8 +35,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=Path,
         nargs="?",
         metavar="LABELS",
-        help="COCO .json, CrowdHuman .odgt, or MOTChallenge folders; for the preset reid, also a"
-        " folder in Market-1501's layout",
+        help="COCO .json, CrowdHuman .odgt, or sequences in MOTChallenge's or KITTI's layout; for"
+        " the preset reid, also a folder in Market-1501's layout",
     )
     parser.add_argument(
         "--out", type=Path, required=True, metavar="FOLDER", help="the run's folder"
@@ -51,6 +51,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=SUPPRESS,
         choices=("resnet18", "detr50", "dla34"),
         help="the backbone of a new network; default resnet18",
+    )
+    add(
+        "--classes",
+        "what to find, by the labels' names; default as in --init, or person",
+        nargs="+",
+        metavar="NAME",
     )
     add("--scratch", "download no pretrained backbone", action="store_true")
     add("--identities", "also train the embedding heads", action="store_true")
@@ -126,6 +132,8 @@ def run(arguments: Namespace) -> None:
         raise UserError(f"--crop must be a multiple of 32, not {recipe.crop}")
     for module in ("torch", "safetensors", "huggingface_hub", "matplotlib"):
         require(module, "train", "training")
+    if recipe.part and recipe.classes:
+        raise UserError("--classes is for LineNet, and not for a tracker's part")
     if recipe.part:
         from line_tracker_ros.training.parts.trainer import train_part
 

@@ -29,3 +29,8 @@ class Architecture:
     """Whether it has the joint head, which needs the pyramid heads."""
     stem_inputs: Sequence[str] = ()
     """What the stem takes beside the frame: `prior`, `previous`, or both."""
+    classes: Sequence[str] = ("person",)
+    """What it finds. A person comes first; any other class adds the class head."""
+    embedding_channels: int = 48
+    bottom_up: bool = False
+    """Whether DLA-34's identity heads include SimpleTrack's branch, as a ResNet's always do."""

@@ -12,6 +12,7 @@ from torch.nn import functional as F
 from line_tracker_ros.model_info import PREVIOUS, PRIOR
 from line_tracker_ros.networks.deformable import DeformableConv
 
+WIDTHS = (64, 128, 256, 512)
 STRIDE = 4
 CHANNELS = 64
 
@@ -150,7 +151,11 @@ class Dla34(nn.Module):
         self, image: Tensor, previous: Tensor | None = None, prior: Tensor | None = None
     ) -> Tensor:
         """Return the features. The `prior` has the image's size; no `previous` means no motion."""
-        *finer, coarsest = self.base(image, previous, prior)
+        return self.aggregate(self.base(image, previous, prior))
+
+    def aggregate(self, levels: list[Tensor]) -> Tensor:
+        """Return the features from the base's levels, which have `WIDTHS` channels."""
+        *finer, coarsest = levels
         maps, deepest = [coarsest], list[Tensor]()
         for aggregation in self.dla_up.values():
             maps = aggregation([finer.pop(), *maps])

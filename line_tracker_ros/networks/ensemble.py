@@ -21,6 +21,8 @@ def with_member(network: LineNet, member: LineNet | None) -> LineNet:
             raise UserError(f"the member has {other} heads, and not {own} heads")
         if member.stride != network.stride:
             raise UserError(f"the member has stride {member.stride}, and not {network.stride}")
+        if (classes := tuple(member.architecture.classes)) != tuple(network.architecture.classes):
+            raise UserError(f"the member has other classes: {', '.join(classes)}")
         fields = asdict(
             replace(member.architecture, embeddings=False, joints=False, extra_heads={})
         )

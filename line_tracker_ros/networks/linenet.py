@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from line_tracker_ros.model_info import MEMORY_CHANNELS
+from line_tracker_ros.model_info import CLASS_HEAD, MEMORY_CHANNELS
 from line_tracker_ros.networks import dla, resnet50
 from line_tracker_ros.networks.architecture import Architecture
 from line_tracker_ros.networks.embeddings import Embeddings
@@ -57,6 +57,7 @@ class LineNet(nn.Module, ABC):
         inputs = architecture.stem_inputs
         if architecture.backbone == "dla34":
             self.backbone, self.stride, self.width = dla.Dla34(inputs), dla.STRIDE, dla.CHANNELS
+            widths = dla.WIDTHS if architecture.bottom_up else ()
         else:
             if architecture.backbone == "detr50":
                 self.backbone, widths, stem = (
@@ -79,7 +80,17 @@ class LineNet(nn.Module, ABC):
             activated(32, 32, dilation=3),
             output_layer(32, [0.0] * 4),
         )
-        self.embeddings = Embeddings(width, widths) if architecture.embeddings else None
+        self.embeddings = self.class_head = None
+        if architecture.embeddings:
+            channels = architecture.embedding_channels
+            self.embeddings = Embeddings(width, widths, channels, self.stride)
+        if others := len(set(architecture.classes) - {"person"}):
+            # The score says that something is there, and this says what. Channel 0 is a person.
+            self.class_head = nn.Sequential(
+                activated(width, width),
+                activated(width, width, dilation=2),
+                output_layer(width, [0.0] * (1 + others)),
+            )
         self.extra_heads = nn.ModuleDict(
             {
                 name: nn.Sequential(activated(width, width), nn.Conv2d(width, channels, 1))
@@ -110,14 +121,15 @@ class LineNet(nn.Module, ABC):
     def encode_with_levels(
         self, image: Tensor, prior: Tensor | None = None, previous: Tensor | None = None
     ) -> tuple[Tensor, list[Tensor]]:
-        """Return the neck's finest features, and the backbone's `levels` if it has them."""
+        """Return the neck's finest features, and the backbone's at strides 4 to 32."""
         if not isinstance(self.backbone, dla.Dla34):
             levels = self.levels(image, prior, previous)
             return self.neck(levels[1:])[0], levels
         if prior is not None and self.architecture.stem_inputs:
             prior = F.interpolate(prior, scale_factor=float(self.stride), mode="bilinear")
         before = None if previous is None else self.normalise(previous)
-        return self.backbone.features(self.normalise(image), before, prior), []
+        levels = self.backbone.base(self.normalise(image), before, prior)
+        return self.backbone.aggregate(levels), levels
 
     def encode(
         self, image: Tensor, prior: Tensor | None = None, previous: Tensor | None = None
@@ -151,6 +163,8 @@ class LineNet(nn.Module, ABC):
         return other | averaged(heads, other, weighted), memory
 
     def optional_heads(self, features: Tensor, levels: list[Tensor]) -> dict[str, Tensor]:
-        """Return the extra heads and the embeddings, if there are any."""
+        """Return the extra heads, the classes and the embeddings, if there are any."""
         extra = {name: head(features) for name, head in self.extra_heads.items()}
+        if self.class_head is not None:
+            extra[CLASS_HEAD] = self.class_head(features)[:, -len(self.architecture.classes) :]
         return extra | (self.embeddings(features, levels) if self.embeddings else {})

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from torch import Tensor, nn
 
-from line_tracker_ros.model_info import JOINT_HEADS, STEM_INPUTS, ModelInfo
+from line_tracker_ros.model_info import CLASS_HEAD, JOINT_HEADS, STEM_INPUTS, ModelInfo
 from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.networks.published import load_published
 from line_tracker_ros.networks.weights import load_weights
@@ -40,12 +40,14 @@ def describe(network: LineNet) -> ModelInfo:
     return ModelInfo(
         stem_inputs=tuple(name for name in STEM_INPUTS if name in inputs),
         family="linenet",
+        labels=tuple(network.architecture.classes),
         head=network.architecture.head,
         input_size=_INPUT_SIZES[network.architecture.head],
         heads=(
             *network.detection_heads,
             *_DISPLACEMENTS,
             *network.architecture.extra_heads,
+            *([CLASS_HEAD] if network.class_head else []),
             *embeddings,
             *(JOINT_HEADS if network.architecture.joints else ()),
         ),

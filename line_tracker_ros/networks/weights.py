@@ -124,7 +124,8 @@ def load_weights(
         state[name] = state[name] * state.pop(name + STEPS)
     fresh = tuple(f"extra_heads.{name}." for name in heads if name not in stored["extra_heads"])
     if network.architecture.ensemble_member:
-        fresh += ("motion_head.",)  # The member gives the displacements, so the graph lacks this.
+        # The member gives the displacements but not the classes, so the graph lacks these.
+        fresh += ("motion_head.", "ensemble_member.class_head.")
     new = network.state_dict().items()
     state = {n: t for n, t in new if n.startswith(fresh) or n.endswith(_TRAINING_ONLY)} | state
     try:

@@ -43,7 +43,7 @@ from line_tracker_ros.training.motion import displacement_errors
 from line_tracker_ros.training.optimiser import TRACKER_HEADS, Optimiser
 from line_tracker_ros.training.recipe import Recipe
 from line_tracker_ros.training.run_log import RunLog
-from line_tracker_ros.training.start import first_network, kept_info, with_embeddings
+from line_tracker_ros.training.start import classes_of, first_network, kept_info, with_embeddings
 from line_tracker_ros.training.validation import validate
 
 _log = logging.getLogger(__name__)
@@ -75,7 +75,9 @@ class Run:
         if recipe.labels is None:
             raise UserError("training LineNet needs LABELS")
         memory = PhotoMemory(0 if recipe.replay else _MEMORY_SHARE / context.size)
-        photos = [replace(p, memory=memory) for p in read_labels(recipe.labels, recipe.images)]
+        classes = classes_of(recipe)
+        photos = read_labels(recipe.labels, recipe.images, classes=classes)
+        photos = [replace(photo, memory=memory) for photo in photos]
         if recipe.epochs:
             steps = math.ceil(recipe.epochs * len(photos) / (recipe.batch * context.size))
             recipe = replace(recipe, steps=steps)
@@ -99,12 +101,12 @@ class Run:
             self.average, header, state = load_weights(self.checkpoint)
             self.step, self.crops = header.get("step", 0), header["crops"]
             self._kept_info = header.get("model") if recipe.joints_only else None
+            if (learned := tuple(self.average.architecture.classes)) != classes:
+                raise UserError(f"the run in {recipe.out} has --classes {' '.join(learned)}")
             _log.info("resuming from step %d", self.step)
         else:
             self.average, self.crops = first_network(recipe, self._sample_images)
             self._kept_info = kept_info(recipe, self.average) if recipe.joints_only else None
-            if recipe.identities and not self.average.embeddings:
-                self.average = with_embeddings(self.average)
         self._reid_pairs = (
             ReidPairSampler(photos, recipe.square_stretch) if recipe.identities else None
         )
@@ -208,7 +210,9 @@ class Run:
 def train(recipe: Recipe) -> dict[str, dict[str, float]]:
     """Train to the last step, saving and validating; return the trackers' heads' figures."""
     torch.set_flush_denormal(True)
-    held_out = read_labels(recipe.val_labels, recipe.images) if recipe.val_labels else []
+    held_out = []
+    if recipe.val_labels:
+        held_out = read_labels(recipe.val_labels, recipe.images, classes=classes_of(recipe))
     context = DistributedContext(recipe.device)
     run = Run(recipe, context)
     recipe, run_log = run.recipe, RunLog(recipe.out, run.step)

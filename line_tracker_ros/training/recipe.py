@@ -8,6 +8,8 @@ from line_tracker_ros.model_info import PRIOR, STEM_INPUTS
 
 _WARM_UP_STEPS = 60
 _POSTURES_AND_WINDOWS = {"rotate": 0.17, "paste": 0.2, "windows": 0.25}
+_DLA = {"backbone": "dla34", "adam": True}
+_FAIRMOT = {"identities": True, "embedding_channels": 128, "crop": 608, "rate": 1e-4}
 PRESETS: dict[str, dict[str, Any]] = {
     "fast": {},
     "accurate": {"backbone": "detr50", "steps": 2400, "batch": 16, "replay": 4000},
@@ -29,24 +31,17 @@ PRESETS: dict[str, dict[str, Any]] = {
     "grnet": {"part": "grnet", "init": "linenet-fast", "steps": 2500, "batch": 12, "rate": 0.002},
     "verifier": {"part": "verifier", "steps": 1000, "batch": 48, "rate": 0.01},
     "rtu": {"part": "rtu", "steps": 800, "batch": 96, "rate": 0.01},
-    "centerline": {
-        "backbone": "dla34",
-        "adam": True,
-        "crop": 544,
-        "batch": 8,
-        "stem_inputs": STEM_INPUTS,
-    }
+    "centerline": _DLA
+    | {"crop": 544, "batch": 8, "stem_inputs": STEM_INPUTS}
     | {"rate": 3.125e-4, "epochs": 80, "drop_at": 60 / 80},
-    "fairline": {
-        "backbone": "dla34",
-        "adam": True,
-        "crop": 608,
-        "batch": 10,
-        "stem_inputs": STEM_INPUTS,
-    }
-    | {"rate": 1e-4, "epochs": 35, "drop_at": 25 / 35, "identities": True},
+    "fairline": _DLA
+    | _FAIRMOT
+    | {"batch": 10, "stem_inputs": STEM_INPUTS, "epochs": 35, "drop_at": 25 / 35},
+    "simpletrack": _DLA
+    | _FAIRMOT
+    | {"bottom_up": True, "batch": 8, "rate": 2e-4, "epochs": 30, "drop_at": 20 / 30},
 }
-"""The last two are the schedules of the key-lines paper, 4.2. Its 10e-4 is FairMOT's 1e-4."""
+"""The last three have their papers' schedules. The key-lines paper's 10e-4 is FairMOT's 1e-4."""
 
 
 @dataclass(frozen=True)
@@ -103,6 +98,12 @@ class Recipe:
     """Change nothing but the joint head."""
     stem_inputs: tuple[str, ...] | None = None
     """What the stem takes beside the frame; by default what that of `init` takes."""
+    classes: tuple[str, ...] = ()
+    """What to find; by default what `init` finds, or people."""
+    embedding_channels: int = 48
+    """Of identity heads that the run adds."""
+    bottom_up: bool = False
+    """Whether they include SimpleTrack's branch on DLA-34."""
 
     def rate_at(self, step: int) -> float:
         """Return the learning rate: a warm-up, then one drop or a linear decay in the last 60%."""

@@ -22,6 +22,7 @@ from line_tracker_ros.networks.published import load_published
 from line_tracker_ros.networks.resnet import ResNet
 from line_tracker_ros.networks.resnet50 import ResNet50
 from line_tracker_ros.networks.weights import load_weights
+from line_tracker_ros.training.data.classes import PEOPLE_ALONE, class_names
 from line_tracker_ros.training.distillation import PYRAMID, pyramid_from
 from line_tracker_ros.training.pretrained import detr_state, dla_state, pretrained_resnet
 from line_tracker_ros.training.pruning import prune_into
@@ -43,9 +44,17 @@ def rebuilt(network: LineNet, fresh: tuple[str, ...] = (), **changes: Any) -> Li
     return grown
 
 
-def with_embeddings(network: LineNet) -> LineNet:
+def with_embeddings(network: LineNet, **changes: Any) -> LineNet:
     """Return the same network with new, untrained identity heads."""
-    return rebuilt(network, ("embeddings.",), embeddings=True)
+    return rebuilt(network, ("embeddings.",), embeddings=True, **changes)
+
+
+def classes_of(recipe: Recipe) -> tuple[str, ...]:
+    """Return what the run's network is to find."""
+    if recipe.classes:
+        return class_names(recipe.classes)
+    info = find_model(recipe.init).info if recipe.init else None
+    return info.labels if info and info.family == "linenet" else PEOPLE_ALONE
 
 
 def first_network(recipe: Recipe, sample_images: Callable[[], Tensor]) -> tuple[LineNet, int]:
@@ -69,6 +78,13 @@ def first_network(recipe: Recipe, sample_images: Callable[[], Tensor]) -> tuple[
         network = rebuilt(network, joints=True)
     if recipe.stem_inputs is not None:
         network = rebuilt(network, stem_inputs=recipe.stem_inputs)
+    if (classes := classes_of(recipe)) != tuple(network.architecture.classes):
+        if recipe.joints_only or recipe.frozen:
+            raise UserError("this preset leaves the detections as they are; leave out --classes")
+        network = rebuilt(network, ("class_head.",), classes=classes)
+    if recipe.identities and not network.embeddings:
+        channels, bottom_up = recipe.embedding_channels, recipe.bottom_up
+        network = with_embeddings(network, embedding_channels=channels, bottom_up=bottom_up)
     return network, crops
 
 

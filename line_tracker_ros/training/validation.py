@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from line_tracker_ros.arrays import Array, Floats, Image, Mask
+from line_tracker_ros.detection.linenet.classes import labelled
 from line_tracker_ros.detection.linenet.joint_decoding import decode_joints
 from line_tracker_ros.detection.linenet.pyramid_decoding import decode_pyramid
 from line_tracker_ros.detection.linenet.single_pass import decode, network_inputs, score_features
@@ -16,6 +17,7 @@ from line_tracker_ros.model_info import ModelInfo
 from line_tracker_ros.tracking.data import Detections
 from line_tracker_ros.tracking.geometry import boxes_between, corners_of, ious, overlaps
 from line_tracker_ros.tracking.skeleton import similarity
+from line_tracker_ros.training.data.classes import class_numbers
 from line_tracker_ros.training.data.photo import Photo
 
 _LONG_SIDE = 448
@@ -72,7 +74,7 @@ def validate(
 ) -> Validation:
     """Return how `run`, which is a LineNet on any back end, does on the photos."""
     features, hits, people, samples = [], [], 0, list[tuple[Image, Detections, Floats]]()
-    fits: list[float] = []
+    fits, numbers = list[float](), class_numbers(info.labels)
     for photo in photos:
         pixels = photo.read()
         source = np.array(pixels.shape[1::-1])
@@ -81,6 +83,7 @@ def validate(
         image = cv2.resize(pixels, size.astype(int).tolist())
         heads = {name: value[0] for name, value in run(network_inputs(image, info)).items()}
         found, own = _decode(heads, info.stride)
+        found = labelled(found, heads, info.labels, info.stride)
         if "joints" in heads:
             fits += _joint_fits(heads, found, photo, size / source)
         truth, crowds, boxes = (
@@ -92,7 +95,10 @@ def validate(
             )
         )
         small = truth[:, 3] < _MIN_HEIGHT
-        hit = _match(boxes, truth[~small])
+        kinds = np.array([numbers[label] for label in found.names()])
+        hit = _match(
+            _pairwise(ious, boxes, truth[~small]) * (kinds[:, None] == photo.classes[~small])
+        )
         ignored = _pairwise(overlaps, boxes, np.concatenate([crowds, truth[small]])).max(
             1, initial=0
         )
@@ -134,10 +140,11 @@ def _pairwise(measure: Callable[[Floats, Floats], Floats], first: Floats, second
     return measure(first[rows], second[columns]).reshape(len(first), len(second))
 
 
-def _match(boxes: Floats, truth: Floats) -> Mask:
-    """Match each box, best first, with the unmatched person it overlaps most, at each IoU."""
-    hits, taken = np.zeros((len(boxes), len(_IOUS)), bool), np.zeros((len(_IOUS), len(truth)), bool)
-    for i, overlap in enumerate(_pairwise(ious, boxes, truth)):
+def _match(table: Floats) -> Mask:
+    """Match each row of IoUs, best first, with the unmatched column it overlaps most."""
+    hits = np.zeros((len(table), len(_IOUS)), bool)
+    taken = np.zeros((len(_IOUS), table.shape[1]), bool)
+    for i, overlap in enumerate(table):
         if overlap.max(initial=0) >= _IOUS[0]:
             free = np.where(taken, 0, overlap)
             hits[i] = free.max(axis=1) >= _IOUS

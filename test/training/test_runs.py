@@ -12,7 +12,10 @@ from support import paint, read_jsonl, walkers, write_sequence
 
 from line_tracker_ros.detection.models import find_model
 from line_tracker_ros.errors import UserError
+from line_tracker_ros.frames import Frame
 from line_tracker_ros.networks.weights import load_weights, save_weights
+from line_tracker_ros.pipeline import Pipeline
+from line_tracker_ros.settings import Settings
 from line_tracker_ros.training.compute.distributed import DistributedContext
 from line_tracker_ros.training.data.labels import read_labels
 from line_tracker_ros.training.data.mosaic import MosaicSampler
@@ -103,27 +106,25 @@ def test_a_killed_run_goes_on_to_the_same_weights(tmp_path, footage):
     torch.testing.assert_close(run("killed", 2), whole)
 
 
-def test_the_papers_backbone_trains_and_exports(cli, tmp_path, footage):
-    assert (
-        cli(
-            "train",
-            footage,
-            "--preset",
-            "fairline",
-            "--steps",
-            1,
-            *TINY,
-            "--out",
-            tmp_path / "run",
-        )[0]
-        == 0
-    )
-    assert (
-        cli("export", tmp_path / "run/checkpoint.safetensors", "--out", tmp_path / "dla.onnx")[0]
-        == 0
-    )
-    info = find_model(str(tmp_path / "dla.onnx")).info
-    assert (info.stride, "top_embedding" in info.heads) == (4, True)
+@pytest.mark.parametrize(
+    ("preset", "head", "channels"),
+    [
+        ("centerline", "top_displacement", 2),
+        ("fairline", "top_embedding", 128),
+        ("simpletrack", "embedding", 128),
+    ],
+)
+def test_a_papers_preset_trains_exports_and_tracks(cli, tmp_path, preset, head, channels):
+    footage, model = write_sequence(tmp_path / "walk", frames=3, images=True), tmp_path / "dla.onnx"
+    assert cli("train", footage, "--preset", preset, "--steps", 2, *TINY, "--out", tmp_path)[0] == 0
+    assert cli("export", tmp_path / "checkpoint.safetensors", "--out", model)[0] == 0
+    values = {"model": str(model), "tracker": preset, "detector.input_scale": 0.25}
+    pipeline = Pipeline(Settings().with_values(values))
+    results = [pipeline.run(Frame(paint(walkers(n)), n / 10)) for n in range(2)]
+    assert all(results[-1].detections.has(cue) for cue in pipeline.tracker.needs)
+    heads, cell = pipeline.detector.run(paint(walkers(2)), np.zeros((0, 4)))
+    assert (heads[head].shape[0], heads[head].shape[2] * cell[0]) == (channels, 320)
+    assert find_model(str(model)).info.stride == 4
 
 
 def test_the_papers_schedule_drops_tenfold_after_60_of_80_epochs(tmp_path):

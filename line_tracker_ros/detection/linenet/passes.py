@@ -7,6 +7,7 @@ import numpy as np
 
 from line_tracker_ros.arrays import Array, Floats, Image, Ints
 from line_tracker_ros.detection.backends import Runner
+from line_tracker_ros.detection.linenet.classes import labelled
 from line_tracker_ros.detection.linenet.joint_decoding import decode_joints
 from line_tracker_ros.detection.linenet.pyramid_decoding import decode_pyramid
 from line_tracker_ros.detection.linenet.single_pass import network_inputs
@@ -60,6 +61,7 @@ class Pass:
     def candidates(self, min_score: float) -> Detections:
         """Return the detections, in the pixels that it was given."""
         found = decode_pyramid(self._heads, self._info.score_weights, min_score)[0]
+        found = labelled(found, self._heads, self._info.labels, self._info.stride)
         if self._mirrored and found.tops is not None:
             found.boxes[:, 0] = self._width - found.boxes[:, 0] - found.boxes[:, 2]
             found.tops[:, 0] = self._width - found.tops[:, 0]

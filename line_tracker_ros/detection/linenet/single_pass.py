@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 
 from line_tracker_ros.arrays import Array, Floats, Image, Ints
 from line_tracker_ros.detection.base import MAX_PER_FRAME, Detector, resize
+from line_tracker_ros.detection.linenet.classes import labelled, wanted, with_joints_of_people
 from line_tracker_ros.detection.linenet.heatmap import render_prior
 from line_tracker_ros.detection.linenet.joint_decoding import decode_joints
 from line_tracker_ros.detection.linenet.pyramid_decoding import decode_pyramid
@@ -134,7 +135,7 @@ class LineNetDetector(Detector):
 
     def _detect(self, image: Image, key_boxes: Floats) -> Detections:
         heads, cell = self.run(image, key_boxes)
-        detections = self._decode(heads).scaled(cell)
+        detections = wanted(self._decode(heads), self.settings.labels).scaled(cell)
         self.add_cues(detections, heads, cell)
         return detections
 
@@ -171,10 +172,12 @@ class LineNetDetector(Detector):
         info, settings = self.model.info, self.settings
         if info.head == "pyramid":
             found = decode_pyramid(heads, info.score_weights, settings.min_score)[0]
+            found = labelled(found, heads, info.labels, info.stride)
             if self.finds_joints:
-                found = found.with_keypoints(decode_joints(heads, corners_of(found.boxes)))
+                found = with_joints_of_people(found, decode_joints(heads, corners_of(found.boxes)))
             found.tops = found.tops if settings.use_tops else None
             return found.scaled(np.full(2, 1 / info.stride))
         if not settings.use_tops:
             del heads["top"]
-        return decode(heads, info.score_weights, settings.min_score, settings.min_top_score)
+        found = decode(heads, info.score_weights, settings.min_score, settings.min_top_score)
+        return labelled(found, heads, info.labels, 1)

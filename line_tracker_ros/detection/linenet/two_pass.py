@@ -9,6 +9,7 @@ from line_tracker_ros.arrays import Array, Floats, Image, Ints
 from line_tracker_ros.detection.backends import Runner, SizeRange
 from line_tracker_ros.detection.base import resize
 from line_tracker_ros.detection.input_sizes import least_stretched_size
+from line_tracker_ros.detection.linenet.classes import wanted, with_joints_of_people
 from line_tracker_ros.detection.linenet.closer_look import FAST, THOROUGH, CloserLook
 from line_tracker_ros.detection.linenet.passes import NO_CONTEXT, Context, Pass, keypoints_of
 from line_tracker_ros.detection.linenet.single_pass import LineNetDetector
@@ -96,7 +97,9 @@ class TwoPassDetector(LineNetDetector):
         passes, found, views = self._whole_passes(image, coarse, context)
         regions = [_EVERYWHERE] * len(passes)
         self._open_canvases()
-        candidates = found.join(self._previous) if self.settings.use_prior else found
+        candidates = (
+            found.join(self._previous) if self.settings.use_prior and len(self._previous) else found
+        )
         canvases = list(self._canvas_runners)
         windows, canvas = self._closer_look.windows(candidates, key_boxes, size, coarse, canvases)
         if windows:
@@ -115,11 +118,10 @@ class TwoPassDetector(LineNetDetector):
         kept = found.scores >= self.settings.min_score
         found = found.take(kept)
         if self.finds_joints:
-            found = found.with_keypoints(
-                keypoints_of(passes, corners_of(found.boxes), sharpest[kept])
-            )
+            keypoints = keypoints_of(passes, corners_of(found.boxes), sharpest[kept])
+            found = with_joints_of_people(found, keypoints)
         found = discounted(found, self._effort.passes[-1] * zoom)
-        found = found.take(found.scores >= self.settings.min_score)
+        found = wanted(found.take(found.scores >= self.settings.min_score), self.settings.labels)
         found.tops = found.tops if self.settings.use_tops else None
         if self._map_detector:
             self._map_detector.add_cues(found, *self._map_detector.run(image, key_boxes))

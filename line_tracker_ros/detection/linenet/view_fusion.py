@@ -3,6 +3,7 @@
 import numpy as np
 
 from line_tracker_ros.arrays import Floats, Ints
+from line_tracker_ros.detection.linenet.classes import people_in
 from line_tracker_ros.detection.linenet.pyramid_decoding import tops_along
 from line_tracker_ros.detection.peaks import suppress_overlaps
 from line_tracker_ros.tracking.data import Detections
@@ -74,10 +75,12 @@ def fuse_views(
     votes /= votes.sum(axis=1, keepdims=True)
     boxes = boxes_between((votes[..., None] * corners[members]).sum(axis=1))
     cut = boxes[:, 2] * np.interp(boxes[:, 2] / boxes[:, 3], _LYING_ASPECTS, _LYING_EXCESS)
-    boxes += cut[:, None] * (0.5, 0, -1, 0)
+    fused = Detections(boxes, scores, None if found.labels is None else found.labels[kept])
+    human = people_in(fused)
+    boxes += (cut * human)[:, None] * (0.5, 0, -1, 0)
     if key_boxes is not None and len(key_boxes):
-        scores = _of_known_bodies(boxes, scores, seen.max(axis=1), key_boxes)
-    fused = Detections(boxes, scores)
+        raised = _of_known_bodies(boxes, scores, seen.max(axis=1), key_boxes)
+        fused.scores = scores = np.where(human, raised, scores)
     if found.tops is not None:
         axes = np.nan_to_num(found.axes())
         fused.tops = tops_along(boxes, (votes[..., None] * axes[members]).sum(axis=1))
@@ -111,6 +114,8 @@ def discounted(found: Detections, zoom: float) -> Detections:
     """
     corners, scores = corners_of(found.boxes), found.scores
     covered = overlap_matrix(corners, corners) * ((scores > scores[:, None]) * scores)
+    if found.labels is not None:
+        covered *= found.labels == found.labels[:, None]
     powers = np.interp(found.boxes[:, 2:].max(axis=1) * zoom, _SMALL_LENGTHS, _SMALL_POWERS)
     powers += covered.max(axis=1, initial=0) > _MAX_COVERED * found.boxes[:, 2] * found.boxes[:, 3]
     scores = scores**powers

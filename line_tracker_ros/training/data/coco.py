@@ -72,7 +72,9 @@ def read_coco(text: str, images: Path, source: object = "the labels") -> list[Ph
         people, crowds, objects = [], [], []
         for label in labels[identity(image["id"])]:
             if (name := names[identity(label["category_id"])]) not in PEOPLE:
-                objects += [Thing(name, corners([label["bbox"]])[0])] if "bbox" in label else []
+                if "bbox" in label:
+                    box, crowd = corners([label["bbox"]])[0], is_set(label.get("iscrowd"))
+                    objects.append(Thing(name, box, crowd))
             elif is_set(label.get("iscrowd")):
                 crowds.append(label["bbox"])
             else:
@@ -136,7 +138,7 @@ def coco_text(photos: Sequence[Photo], images: Path, description: str) -> str:
         for box in photo.crowds:
             add(PEOPLE[0], box, iscrowd=1)
         for thing in photo.objects:
-            add(thing.name, thing.corners)
+            add(thing.name, thing.corners, iscrowd=int(thing.crowd))
     named: list[dict[str, Any]] = [{"id": i, "name": name} for name, i in categories.items()]
     named[0]["keypoints"] = NAMES
     content = {"images": listed, "annotations": labels, "categories": named}

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,42 +12,43 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats, Mask
 from line_tracker_ros.errors import UserError, first_line
-from line_tracker_ros.io.files import find_child, read_text
-from line_tracker_ros.io.formats.mot import find_sequences, read_labelled_boxes, read_sequence_info
-from line_tracker_ros.io.sources.folder import list_pictures, number_pictures
-from line_tracker_ros.tracking.geometry import corners_of
+from line_tracker_ros.evaluation.suites import find_suite
+from line_tracker_ros.io.files import read_text
+from line_tracker_ros.training.data.classes import PEOPLE_ALONE, check_labelled, with_classes
 from line_tracker_ros.training.data.coco import corners, is_set, read_coco
 from line_tracker_ros.training.data.photo import Photo
+from line_tracker_ros.training.data.sequences import read_sequence
 
 _log = logging.getLogger(__name__)
 _T = TypeVar("_T")
 _MAX_BYTES = 2 * 2**30
-_MAX_FRAME_GAP = 3
-_DISTRACTORS = (2, 7, 8, 12, 13)
-"""MOTChallenge's classes for people in vehicles, still ones, statues, reflections and crowds."""
 _MALFORMED = (ValueError, TypeError, AttributeError, IndexError, RecursionError)
 
 
 def read_labels(
-    labels: Path, images: Path | None = None, *, needs_people: bool = True
+    labels: Path,
+    images: Path | None = None,
+    *,
+    needs_people: bool = True,
+    classes: Sequence[str] = PEOPLE_ALONE,
 ) -> list[Photo]:
-    """Return the photos of a COCO `.json`, a CrowdHuman `.odgt`, or MOTChallenge folders.
+    """Return the photos of a COCO `.json`, a CrowdHuman `.odgt`, or a suite of sequences.
 
     Names in a file are relative to `images`, by default the file's own folder.
     """
     if labels.is_dir():
-        photos = [photo for folder in find_sequences(labels) for photo in _read_sequence(folder)]
+        photos = [photo for folder in find_suite(labels) for photo in read_sequence(folder)]
     else:
         crowdhuman = labels.suffix.lower() == ".odgt"
         name = "CrowdHuman" if crowdhuman else "COCO"
         read = _read_crowdhuman if crowdhuman else partial(read_coco, source=labels)
         photos = parsed(labels, name, lambda text: read(text, images or labels.parent))
         photos = without_bad_boxes(photos, labels)
-    if needs_people and not any(len(photo.people) for photo in photos):
-        raise UserError(f"{labels} has no box of a person")
+    if needs_people:
+        check_labelled(photos, classes, labels)
     if missing := [photo.path for photo in photos if not photo.path.is_file()]:
         raise UserError(f"{len(missing)} photos of {labels} are missing, such as {missing[0]}")
-    return photos
+    return with_classes(photos, classes)
 
 
 def parsed(path: Path, format_name: str, parse: Callable[[str], _T]) -> _T:
@@ -106,26 +107,3 @@ def _read_crowdhuman(text: str, images: Path) -> list[Photo]:
             Photo(images / f"{entry['ID']}.jpg", corners(boxes[False]), corners(boxes[True]))
         )
     return photos
-
-
-def _read_sequence(folder: Path) -> list[Photo]:
-    info, truth = read_sequence_info(folder), find_child(folder, "gt", "gt.txt")
-    pictures = find_child(folder, info.image_folder if info else "img1")
-    if truth is None or pictures is None:
-        raise UserError(f"training on {folder} needs gt/gt.txt, and its frames as pictures in img1")
-    files = list_pictures(pictures)
-    numbers = number_pictures(files, info.length if info else None)
-    rows = read_labelled_boxes(truth)
-    usable = (rows[:, 4:6] > 0).all(axis=1) & np.isin(rows[:, 0], numbers)
-    if count := np.count_nonzero(~usable):
-        _log.warning("leaving out %d boxes of %s that are empty or have no picture", count, truth)
-    rows = rows[usable]
-    distractor = np.isin(rows[:, 7], _DISTRACTORS)
-    person = (rows[:, 6] != 0) & ~(rows[:, 7] > 1)
-    photos: dict[int, Photo] = {}
-    for number, path in zip(numbers, files, strict=True):
-        people, others = (rows[(rows[:, 0] == number) & kind] for kind in (person, distractor))
-        boxes = corners_of(people[:, 2:6]), corners_of(others[:, 2:6])
-        earlier = [photos[n] for n in range(number - _MAX_FRAME_GAP, number) if n in photos]
-        photos[number] = Photo(path, *boxes, people[:, 1].astype(int), earlier)
-    return list(photos.values())

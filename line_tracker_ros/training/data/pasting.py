@@ -52,6 +52,7 @@ def _lone_upright(photo: Photo) -> Ints:
     y = photo.joints[..., 1]
     standing = ~(y[:, :1] > y[:, KNEES]).any(axis=1) & (photo.scores * photo.box_weights == 1)
     standing &= np.isfinite(y[:, KNEES]).any(axis=1) | ~photo.joints[:, KNEES, 3].any(axis=1)
+    standing &= photo.classes == 0
     return np.flatnonzero(
         lone & standing & (height >= _MIN_HEIGHT) & (height > _MIN_ASPECT * width)
     )

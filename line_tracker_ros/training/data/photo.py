@@ -50,6 +50,10 @@ class Thing:
 
     name: str
     corners: Floats
+    crowd: bool = False
+    """Whether the box holds several of them."""
+    id: int = -1
+    """Its identity, if the photo is a frame of a video."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +79,12 @@ class Photo:
     weight: float = 1.0
     """How often it is drawn, against other photos with such people."""
     memory: PhotoMemory | None = field(default=None, repr=False)
+    classes: Floats = field(default_factory=lambda: np.zeros(0))
+    """0 for a person. `with_classes` adds other objects to `people`, with their numbers here."""
 
     def __post_init__(self) -> None:
-        fill_in(
-            self, len(self.people), joints=unlabelled_joints, scores=np.ones, box_weights=np.ones
-        )
+        fill_in(self, len(self.people), joints=unlabelled_joints, classes=np.zeros)
+        fill_in(self, len(self.people), scores=np.ones, box_weights=np.ones)
 
     @property
     def shows_nobody(self) -> bool:
@@ -95,6 +100,7 @@ class Photo:
             joints=self.joints[rows],
             scores=self.scores[rows],
             box_weights=self.box_weights[rows],
+            classes=self.classes[rows],
         )
 
     def read(self) -> Image:

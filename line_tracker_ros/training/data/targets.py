@@ -54,15 +54,15 @@ def make_targets(
 ) -> dict[str, Array]:
     """Return (channels, rows, columns) maps, with lengths in cells.
 
-    heat: centre and top peaks. labelled: 0 where the loss ignores them. box, open_sides, weight:
-    each cell's person, with weights that fall off from the peak. top_offset: valid at top peaks.
+    heat: centre and top peaks. labelled: 0 where the loss ignores them. box, class, open_sides,
+    weight: each cell's object, with weights that fall off from the peak. top_offset: at top peaks.
     displacement: from each cell's person to their box `before`, for the centre and the top,
     which moves with the box unless `tops_before` are given.
     A peak sits in the middle of the visible part, so it is always inside the image.
     """
     shape = (crop.image.shape[0] // stride, crop.image.shape[1] // stride)
     channels = {"heat": 2, "box": 4, "open_sides": 4, "weight": 1, "top_offset": 2}
-    channels["displacement"] = 4
+    channels |= {"displacement": 4, "class": 1}
     maps = {name: np.zeros((count, *shape), np.float32) for name, count in channels.items()}
     maps["labelled"] = np.ones((2, *shape), np.float32)
     for left, top, right, bottom in crop.ignored / stride:
@@ -85,6 +85,7 @@ def make_targets(
         strongest[assigned] = share[assigned]
         maps["box"][:, assigned] = boxes[i, :, None]
         maps["displacement"][:, assigned] = moves[i, :, None]
+        maps["class"][0, assigned] = crop.classes[i]
         maps["open_sides"][:, assigned] = crop.open_sides[i, :, None]
         maps["weight"][0, assigned] = share[assigned] / share[assigned].sum()
         if crop.axis_weights[i] < _MIN_TOP_WEIGHT:

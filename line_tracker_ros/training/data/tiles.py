@@ -34,6 +34,7 @@ PER_PERSON = (
     "box_weights",
     "joints",
     "scores",
+    "classes",
 )
 """The fields of a `Crop` that have a row per person."""
 
@@ -103,9 +104,10 @@ class Crop:
     scores: Floats = field(default_factory=lambda: np.ones(0))
     distractors: Floats = field(default_factory=lambda: np.zeros((0, 4)))
     """Boxes of things that a tracker might have taken for a person."""
+    classes: Floats = field(default_factory=lambda: np.zeros(0))
 
     def __post_init__(self) -> None:
-        fill_in(self, len(self.boxes), joints=unlabelled_joints, scores=np.ones)
+        fill_in(self, len(self.boxes), joints=unlabelled_joints, scores=np.ones, classes=np.zeros)
 
     def moved(self, left: int, top: int) -> "Crop":
         """Return the labels of a tile whose corner lies here in a larger image."""
@@ -186,12 +188,13 @@ def render_tile(
         visible[positive],
         cut[:, facing][positive],
         axes[positive],
-        np.where(guessed, _upright_weights(photo.people, cut), 1)[positive],
+        np.where(guessed & (photo.classes == 0), _upright_weights(photo.people, cut), 1)[positive],
         photo.box_weights[positive] * (_OBLIQUE_BOX_WEIGHT if view.oblique else 1.0),
         ignored[_area(ignored) > 0],
         views=[(view, (0, 0, *size))],
         joints=joints[positive],
         scores=photo.scores[positive],
+        classes=photo.classes[positive],
     )
     if not paired or not photo.earlier:
         return crop

@@ -16,7 +16,7 @@ from line_tracker_ros.detection.backends.torch import session_of
 _LIMIT = 64
 """Weights have 7 bits: without VNNI, sums of 8-bit products overflow 16 bits."""
 _KEPT_IN_FLOAT = [
-    "/network/(ensemble_member/)?(heat|shape|recall|motion)_head/[^/]*/Conv",
+    "/network/(ensemble_member/)?(heat|shape|recall|motion|class)_head/[^/]*/Conv",
     r"/network/(ensemble_member/)?heads\.[0-9]/[^/]*/Conv",
     "/network/joint_head/(heat|regressions[^/]*)/Conv",
     "/network/(ensemble_member/)?stem_inputs/",

@@ -121,6 +121,7 @@ def _with_missing_people(photo: Photo, found: Detections, complete: bool) -> Pho
         joints=np.concatenate([photo.joints, unlabelled_joints(count)]),
         scores=np.r_[photo.scores, np.sqrt(found.scores[added])],
         box_weights=np.r_[photo.box_weights, np.full(count, _MODEL_BOX_WEIGHT)],
+        classes=np.r_[photo.classes, np.zeros(count)],
     )
 
 

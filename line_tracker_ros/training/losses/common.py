@@ -80,6 +80,19 @@ def top_losses(logits: Tensor, offsets: Tensor, batch: dict[str, Tensor]) -> dic
     }
 
 
+def class_losses(network: LineNet, features: Tensor, batch: dict[str, Tensor]) -> dict[str, Tensor]:
+    """Return the cross-entropy around each object's centre, if the network has a class head."""
+    if network.class_head is None:
+        return {}
+    assigned = batch["weight"][:, 0] > 0
+    logits, weight = (
+        cells(network.class_head(features).float(), assigned),
+        batch["weight"][:, 0][assigned],
+    )
+    errors = F.cross_entropy(logits, batch["class"][:, 0][assigned].long(), reduction="none")
+    return {"class": (errors * weight).sum() / weight.sum().clamp(min=1)}
+
+
 def displacement_loss(
     network: LineNet, memory: Tensor, previous: Tensor, batch: dict[str, Tensor]
 ) -> Tensor:

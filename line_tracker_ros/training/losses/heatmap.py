@@ -9,6 +9,7 @@ from line_tracker_ros.training.losses.common import (
     Step,
     backbone_levels,
     cells,
+    class_losses,
     focal_loss,
     giou_loss,
     motion_losses,
@@ -20,6 +21,7 @@ from line_tracker_ros.training.losses.common import (
 
 _WEIGHTS = {
     "center": 1.0,
+    "class": 1.0,
     "top": 0.4,
     "box_giou": 3.0,
     "box_l1": 1.0,
@@ -69,6 +71,7 @@ def heatmap_losses(network: HeatmapLineNet, batch: dict[str, Tensor], pairs: int
         "center": focal_loss(logits[:, :1], heat[:, :1], labelled[:, :1]),
         **top_losses(logits[:, 1:], shapes["top_offset"], batch),
         **_box_losses(shapes, batch),
+        **class_losses(network, features, batch),
         "recall": focal_loss(
             network.recall(logits.detach(), memory, prior).float(), heat, labelled
         ),

@@ -16,6 +16,7 @@ from line_tracker_ros.training.losses.assignment import assign, cut_like
 from line_tracker_ros.training.losses.common import (
     Step,
     backbone_levels,
+    class_losses,
     giou_loss,
     motion_losses,
     top_losses,
@@ -25,6 +26,7 @@ from line_tracker_ros.training.losses.joints import joint_losses
 
 _WEIGHTS = {
     "score": 1.0,
+    "class": 1.0,
     "box_giou": 4.0,
     "box_bins": 1.0,
     "axis": 0.4,
@@ -111,6 +113,7 @@ def pyramid_losses(network: PyramidLineNet, batch: dict[str, Tensor], pairs: int
     raw = network.predict(levels, pyramid)
     with torch.autocast(raw.axes.device.type, enabled=False):
         losses = _anchor_losses(raw, batch) | top_losses(raw.top_logits, raw.top_offsets, batch)
+    losses |= class_losses(network, pyramid[0], batch)
     if pairs:
         memory = network.memory_head(pyramid[0][:pairs].detach())
         losses |= motion_losses(network, memory, batch)
