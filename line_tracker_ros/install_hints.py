@@ -35,7 +35,10 @@ EXTRAS = {
     "peers": ["trackers==2.6.1"],
     "train": ["torch>=2.5", "safetensors", "huggingface_hub", "matplotlib", "nncf"],
 }
-_WITHOUT_DEPENDENCIES = {"trackeval": ["pycocotools", "tabulate"]}
+_WITHOUT_DEPENDENCIES = {
+    "trackeval": ["pycocotools", "tabulate"],
+    "trackers==2.6.1": ["supervision>=0.34", "rich", "requests", "pydeprecate"],
+}
 """These ask for a second OpenCV and a NumPy that ROS cannot use. The lists are what they need."""
 
 
