@@ -69,14 +69,18 @@ class PlayerNode(Node):  # type: ignore[misc]
             "image.encoding": settings.encoding,
             "spatial.depth_aligned": settings.depth_aligned,
         }
-        self._source = entry_point.interruptible(
-            lambda: open_source(
-                settings.source,
-                Settings().with_values(reading),
-                frame_rate=settings.frame_rate or None,
-                topic=settings.topic or None,
+        try:
+            self._source = entry_point.interruptible(
+                lambda: open_source(
+                    settings.source,
+                    Settings().with_values(reading),
+                    frame_rate=settings.frame_rate or None,
+                    topic=settings.topic or None,
+                )
             )
-        )
+        except UserError:
+            self.destroy_node()  # Before Kilted, a node holds DDS's shared memory until this.
+            raise
         self._source.stopping, self._source.reconnect_time = entry_point.stopping, float("inf")
         file = settings.camera_info_file
         self._camera = None
