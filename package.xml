@@ -17,7 +17,6 @@
   <depend>std_msgs</depend>
 
   <exec_depend>ament_index_python</exec_depend>
-  <exec_depend>cv_bridge</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
@@ -40,7 +39,8 @@
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
-  <!-- onnx, threadpoolctl, rosbags, mcap and the back ends come from pip: see docs/robot.md. -->
+  <!-- onnx, threadpoolctl, rosbags, mcap and the back ends come from pip: see scripts/install.
+       cv_bridge is optional, and on a Jetson it brings an OpenCV that hides JetPack's. -->
 
   <test_depend>ament_cmake_pytest</test_depend>
   <test_depend>lifecycle_msgs</test_depend>
