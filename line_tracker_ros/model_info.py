@@ -13,6 +13,7 @@ __all__ = ["ModelInfo"]
 KEY = "line_tracker_ros"
 WEIGHTS_KEY = f"{KEY}.weights"
 """Under this key a LineNet's ONNX file has what torch needs to rebuild the network from it."""
+CHECKSUM_KEY = f"{KEY}.crc32"
 FORMAT_VERSION = 3
 MEMORY_CHANNELS = 16
 """The number of feature channels that LineNet passes from one frame to the next."""

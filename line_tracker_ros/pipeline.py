@@ -15,6 +15,7 @@ from line_tracker_ros.arrays import Floats, Image
 from line_tracker_ros.detection import Detector, create_detector
 from line_tracker_ros.detection.appearance.crops import MIN_IMAGE_SIDE
 from line_tracker_ros.detection.blas import single_threaded
+from line_tracker_ros.detection.external.given_boxes import GivenBoxes
 from line_tracker_ros.detection.labels import LabelFilter, check_spelling
 from line_tracker_ros.detection.models import model_for_part
 from line_tracker_ros.errors import FrameError, UserError
@@ -81,6 +82,7 @@ class Pipeline:
         """The person to follow; `target.choose(track_id)` chooses them between frames."""
         self._measurer, self._bodies = Measurer(self._settings, cues), BodyModel()
         self._converter, self._labels, self._tone = FrameConverter(), LabelFilter(), ToneMapper()
+        self._given_boxes = GivenBoxes()
         self._camera: Camera | None = None
         self._blas = ThreadpoolController().select(user_api="blas").lib_controllers
         self._checks, self.health = FrameChecks(), Health(_log)
@@ -213,6 +215,9 @@ class Pipeline:
         if given is not None and frame.all_classes:
             given, fault = self._labels.select(given, self._settings.detector.labels)
             frame.faults |= {"labels": fault} if fault else {}
+        if given is not None:
+            given, fault = self._given_boxes.check(given, frame.size)
+            frame.faults |= {"boxes": fault} if fault else {}
         if given is not None and not self.uses_public_detections:
             return given
         if self.uses_public_detections and (given is None or frame.image is None):

@@ -11,6 +11,7 @@ import onnx
 from line_tracker_ros.detection.models import find_model
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.io.files import write_atomically
+from line_tracker_ros.io.formats.onnx_files import read_onnx, with_checksum
 from line_tracker_ros.model_info import KEY, WEIGHTS_KEY, ModelInfo
 from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.networks.weights import save_weights
@@ -61,7 +62,7 @@ def stage(
 def describe(path: Path, info: ModelInfo) -> None:
     """Replace the metadata in a model's files."""
     for file in filter(Path.exists, files_of(path)):
-        model = onnx.load_model_from_string(file.read_bytes())
+        model = read_onnx(file)
         metadata = {entry.key: entry.value for entry in model.metadata_props} | {
             KEY: info.to_json()
         }
@@ -69,7 +70,7 @@ def describe(path: Path, info: ModelInfo) -> None:
             header = json.loads(metadata[WEIGHTS_KEY]) | {"model": json.loads(metadata[KEY])}
             metadata[WEIGHTS_KEY] = json.dumps(header)
         onnx.helper.set_model_props(model, metadata)
-        write_atomically(file, model.SerializeToString())
+        write_atomically(file, with_checksum(model))
 
 
 def publish(staged: Path, out: Path, previous: Path) -> None:

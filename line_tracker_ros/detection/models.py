@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import onnx
-from google.protobuf.message import DecodeError
 
 from line_tracker_ros.detection import hub
 from line_tracker_ros.detection.layouts import recognise
 from line_tracker_ros.detection.layouts.base import Layout
 from line_tracker_ros.detection.layouts.signature import Signature
 from line_tracker_ros.errors import UserError, require, unknown_name
+from line_tracker_ros.io.formats.onnx_files import checked_bytes, read_onnx
 from line_tracker_ros.model_info import (
     ACCURATE_MODEL,
     FAST_MODEL,
@@ -27,7 +27,6 @@ SHIPPED = Path(__file__).parents[1] / "models"
 HEATMAP_MODEL = "linenet-heatmap"
 """The network that was first released under the name `linenet-fast`."""
 _CHECKPOINTS = (".safetensors", ".pth", ".pt")
-_MAX_BYTES = 2**31 - 1
 _INTEGER_OPERATORS = ("ConvInteger", "MatMulInteger", "DynamicQuantizeLinear")
 
 
@@ -97,7 +96,9 @@ def find_model(name: str) -> Model:
         return Model(info, path, input_type="uint8" if info.family == "linenet" else "float32")
     if path.suffix.lower() != ".onnx":
         raise UserError(f"the model {path} is none of .onnx, {', '.join(_CHECKPOINTS)}")
-    return _read_onnx(path)
+    if (model := _read_onnx(path)).int8 not in (None, path):
+        checked_bytes(path.with_suffix(".int8.onnx"))
+    return model
 
 
 def model_for_part(name: str, fingerprint: str | None) -> str:
@@ -112,19 +113,10 @@ def model_for_part(name: str, fingerprint: str | None) -> str:
 
 
 def _read_onnx(path: Path) -> Model:
-    try:
-        if path.stat().st_size > _MAX_BYTES:
-            raise UserError(f"the model {path} is larger than the limit of 2 GB")
-        graph = onnx.load_model_from_string(path.read_bytes())
-    except OSError as error:
-        raise UserError(f"cannot read the model {path}: {error.strerror}") from None
-    except DecodeError:
-        raise UserError(f"the model {path} is cut short, or is not ONNX") from None
+    graph = read_onnx(path)
     signature = Signature.of(path, graph)
     if not signature.inputs or not signature.outputs or not graph.opset_import:
         raise UserError(f"the model {path} is cut short, or is not ONNX")
-    if any(t.data_location == onnx.TensorProto.EXTERNAL for t in graph.graph.initializer):
-        raise UserError(f"the model {path} keeps its weights in other files; export it as one")
     quantised, stored = _is_cpu_quantised(graph.graph), signature.metadata.get(KEY)
     info = None if stored is None else ModelInfo.from_json(stored, path)
     if info and info.family in OWN_FAMILIES:

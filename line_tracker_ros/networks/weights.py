@@ -4,20 +4,21 @@ Neither format can carry code.
 """
 
 import json
+import zlib
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import onnx
 import torch
-from google.protobuf.message import DecodeError
 from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 from torch import Tensor
 
 from line_tracker_ros.errors import UserError, first_line
 from line_tracker_ros.io.files import write_atomically
-from line_tracker_ros.model_info import WEIGHTS_KEY
+from line_tracker_ros.io.formats.onnx_files import read_onnx
+from line_tracker_ros.model_info import CHECKSUM_KEY, WEIGHTS_KEY
 from line_tracker_ros.networks.architecture import Architecture
 from line_tracker_ros.networks.factory import build_linenet
 from line_tracker_ros.networks.linenet import LineNet
@@ -75,18 +76,27 @@ def save_weights(
         "architecture": asdict(network.architecture),
     }
     packed = {name: t.detach().cpu().contiguous() for name, t in (tensors | (extra or {})).items()}
-    write_atomically(path, save(packed, {_HEADER_KEY: json.dumps(header)}))
+    metadata = {_HEADER_KEY: json.dumps(header), CHECKSUM_KEY: _checksum(packed)}
+    write_atomically(path, save(packed, metadata))
+
+
+def _checksum(tensors: dict[str, Tensor]) -> str:
+    """Of the values alone: damage to the header makes it unreadable."""
+    parts = (tensor.reshape(-1).view(torch.uint8).numpy() for tensor in tensors.values())
+    return f"{sum(zlib.crc32(part.data) for part in parts) % 2**32:08x}"
 
 
 def _read_tensors(path: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
     with safe_open(path, "pt") as file:
-        header = json.loads((file.metadata() or {})[_HEADER_KEY])
-        names = file.keys()
-        return header, {name: file.get_tensor(name) for name in names}
+        metadata, names = file.metadata() or {}, file.keys()
+        header, tensors = json.loads(metadata[_HEADER_KEY]), {n: file.get_tensor(n) for n in names}
+    if CHECKSUM_KEY in metadata and metadata[CHECKSUM_KEY] != _checksum(tensors):
+        raise UserError(f"the weights {path} are damaged, as their checksum shows")
+    return header, tensors
 
 
 def _read_onnx(path: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
-    model = onnx.load_model_from_string(path.read_bytes())
+    model = read_onnx(path)
     header = json.loads({entry.key: entry.value for entry in model.metadata_props}[WEIGHTS_KEY])
     tensors = {
         tensor.name.removesuffix(STORED): torch.tensor(onnx.numpy_helper.to_array(tensor))
@@ -107,9 +117,11 @@ def load_weights(
     """Return the network, the header and the extra tensors. New `extra_heads` start untrained."""
     try:
         header, tensors = (_read_onnx if path.suffix.lower() == ".onnx" else _read_tensors)(path)
+    except UserError:
+        raise
     except KeyError:
         raise UserError(f"{path} holds no LineNet weights") from None
-    except (OSError, SafetensorError, DecodeError, ValueError) as error:
+    except (OSError, SafetensorError, ValueError) as error:
         raise UserError(f"cannot read the weights {path}: {first_line(error)}") from None
     if header["format_version"] > FORMAT_VERSION:
         raise UserError(f"{path} has format {header['format_version']}; upgrade line_tracker_ros")

@@ -117,5 +117,7 @@ def _read_arrays(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise UserError(f"cannot read the weights {path}: {error.strerror}") from None
     except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, MemoryError, RuntimeError):
-        raise UserError(f"the weights {path} are cut short, or are no plain .npz file") from None
+        raise UserError(
+            f"the weights {path} are cut short or damaged, or are no plain .npz file"
+        ) from None
     raise UserError(f"the weights {path} are larger than the limit of 64 MB")

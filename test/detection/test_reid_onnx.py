@@ -61,6 +61,26 @@ def test_another_normalisation_can_be_chosen(tmp_path):
     assert features[0, ::4] == pytest.approx([0.3, 0, 0.4])
 
 
+def test_a_network_that_scales_its_own_pixels_gets_them_unscaled(tmp_path, caplog):
+    encode = load_encoder(network(tmp_path, gain=1 / 58, bias=-2), rescale=False)
+    features = encode(np.full((9, 9, 3), (116, 0, 232), np.uint8), np.array([[0.0, 0, 9, 9]]))
+    assert features[0, ::4] == pytest.approx([8**-0.5, -(8**-0.5), 0], abs=1e-4)
+    assert "set reid.normalisation to rgb" in caplog.text
+
+
+@pytest.mark.parametrize("given", ["imagenet", "rgb_unit", "rgb"])
+def test_pixels_that_are_too_large_for_the_network_are_named(tmp_path, caplog, given):
+    path, settings = tmp_path / "reid.onnx", network(tmp_path, reid__normalisation=given, bias=-0.5)
+    model = onnx.load(path)
+    model.graph.node[3].output[0] = "unbounded"
+    model.graph.node.insert(4, helper.make_node("Tanh", ["unbounded"], ["d"]))
+    onnx.save(model, path)
+    load_encoder(settings, rescale=False)
+    assert ("to imagenet or rgb_unit" in caplog.text, "WARNING" in caplog.text) == (
+        given == "rgb",
+    ) * 2
+
+
 def test_the_stated_similarity_is_the_shipped_encoders():
     features = load_encoder(Settings())(*drawn_figures())
     assert look_alike_similarity(features) == pytest.approx(SHIPPED_SIMILARITY, abs=0.02)

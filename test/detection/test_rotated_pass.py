@@ -63,6 +63,7 @@ def test_it_invents_nobody_and_stops_looking():
 def test_only_a_lost_person_costs_a_second_pass(blob_model, monkeypatch, closer_look, shown, runs):
     values = {"model": blob_model, "detector.closer_look": bool(closer_look)}
     detector, calls = create_detector(Settings().with_values(values)), []
+    detector.warm_up()
     run, boxes = detector.runner.run, np.array([[50.0, 100, 120, 40]])
     monkeypatch.setattr(detector.runner, "run", lambda inputs: calls.append(1) or run(inputs))
     assert len(detector.detect(paint(boxes[:shown]), boxes)) == shown

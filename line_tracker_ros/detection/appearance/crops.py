@@ -62,8 +62,9 @@ def load_encoder(settings: Settings, *, rescale: bool = True) -> Encode:
     path = Path(settings.reid.file).expanduser()
     if path.suffix.lower() != ".onnx":
         return encoder_of(load_reid_part(settings.reid.file))
-    encode = OnnxEncoder(path, settings).encode
-    return rescaled(encode, str(path)) if rescale else encode
+    encoder = OnnxEncoder(path, settings)
+    encoder.try_normalisations()
+    return rescaled(encoder.encode, str(path)) if rescale else encoder.encode
 
 
 class CropEncoder:

@@ -1,21 +1,26 @@
 """A user's own re-identification network in ONNX, such as OSNet, on the detector's back ends."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 
 import cv2
 import numpy as np
 import onnx
-from google.protobuf.message import DecodeError
 
 from line_tracker_ros.arrays import Floats, Image
 from line_tracker_ros.detection.backends import Runner
+from line_tracker_ros.detection.figures import drawn_figures
 from line_tracker_ros.detection.models import Model
 from line_tracker_ros.errors import UserError
+from line_tracker_ros.io.formats.onnx_files import read_onnx
 from line_tracker_ros.model_info import ModelInfo
-from line_tracker_ros.settings import Settings
+from line_tracker_ros.settings import ReidSettings, Settings
 
-_MAX_BYTES = 2**31 - 1
+_log = logging.getLogger(__name__)
+_TRIED_FIGURES, _OTHER_VIEW = 16, (-3, 4, 4, -8)
+_CLEARLY = 10
+"""A ResNet-50 sets the figures 60 times as far apart, or more, at its own scale of pixels."""
 _MAX_SIDE, _MAX_BATCH, _MIN_FEATURES = 1024, 256, 8
 _TYPES: dict[int, str] = {onnx.TensorProto.FLOAT: "float32", onnx.TensorProto.FLOAT16: "float16"}
 _NORMALISATIONS = {
@@ -47,12 +52,35 @@ class OnnxEncoder:
         self._model = Model(
             ModelInfo("reid", self._size), path, image.name, _TYPES[tensor.elem_type]
         )
-        self._rgb = settings.reid.normalisation != "bgr"
-        self._mean, self._deviation = np.array(_NORMALISATIONS[settings.reid.normalisation], "f4")
+        self._normalisation = settings.reid.normalisation
         # The detector's torch and INT8 need files that this network does not come with.
         backend = "auto" if settings.backend == "torch" else settings.backend
         precision = "auto" if settings.detector.precision == "int8" else settings.detector.precision
         self._runner = Runner(self._model, backend, replace(settings.detector, precision=precision))
+
+    def try_normalisations(self) -> None:
+        """Warn if the network expects pixels of another scale. They replace the default ones.
+
+        Only 0-255 can be told from the small scales: between those, a network works either way.
+        """
+        given = self._normalisation
+        unit, large, own = (self._separation(name) for name in ("rgb_unit", "rgb", given))
+        if given in ("rgb", "bgr"):
+            better = "imagenet or rgb_unit" if unit > _CLEARLY * own else ""
+        else:
+            better = "rgb or bgr" if large > max(_CLEARLY * unit, 2 * own) else ""
+        if better:
+            fault = f"{self._path.name} hardly tells people apart with {given} pixels"
+            if given == ReidSettings().normalisation:
+                self._normalisation, fault = "rgb", f"{fault}, so it gets rgb"
+            _log.warning("%s; set reid.normalisation to %s, as it was trained", fault, better)
+
+    def _separation(self, normalisation: str) -> float:
+        """Return by how much a figure's cosine to another view of itself exceeds that to others."""
+        (image, boxes), self._normalisation = drawn_figures(), normalisation
+        first, second = (self.encode(image, boxes[:_TRIED_FIGURES] + s) for s in (0, _OTHER_VIEW))
+        cosines = first.astype(float) @ second.T
+        return max(float(cosines.diagonal().mean() - cosines.mean()), 1e-6)
 
     def encode(self, image: Image, boxes: Floats) -> Floats:
         """Return (n, features) for n > 0 boxes: unit vectors, or zeros where the network fails."""
@@ -72,8 +100,9 @@ class OnnxEncoder:
 
     def _run(self, crops: list[Image]) -> Floats:
         batch = np.zeros((self._batch, *self._size[::-1], 3), np.float32)
-        batch[: len(crops)] = np.array(crops)[..., :: -1 if self._rgb else 1]
-        batch = ((batch - self._mean) / self._deviation).astype(self._model.input_type)
+        batch[: len(crops)] = np.array(crops)[..., :: 1 if self._normalisation == "bgr" else -1]
+        mean, deviation = np.array(_NORMALISATIONS[self._normalisation], np.float32)
+        batch = ((batch - mean) / deviation).astype(self._model.input_type)
         feed = batch.transpose(0, 3, 1, 2) if self._channels_first else batch
         (output,) = self._runner.run({self._model.input_name: feed}).values()
         length = max(output.shape[1:], default=0)
@@ -90,15 +119,9 @@ def _refusal(path: Path, reason: str) -> UserError:
 
 def _read_input(path: Path) -> onnx.ValueInfoProto:
     try:
-        if path.stat().st_size > _MAX_BYTES:
-            raise _refusal(path, "it is larger than the limit of 2 GB")
-        graph = onnx.load_model_from_string(path.read_bytes()).graph
-    except OSError as error:
-        raise _refusal(path, str(error.strerror)) from None
-    except DecodeError:
-        raise _refusal(path, "it is cut short, or is not ONNX") from None
-    if any(tensor.data_location == onnx.TensorProto.EXTERNAL for tensor in graph.initializer):
-        raise _refusal(path, "it keeps its weights in other files; export it as one")
+        graph = read_onnx(path).graph
+    except UserError as error:
+        raise _refusal(path, str(error).replace(f"the model {path}", "it")) from None
     weights = {tensor.name for tensor in graph.initializer}
     inputs = [value for value in graph.input if value.name not in weights]
     if (counts := (len(inputs), len(graph.output))) != (1, 1):

@@ -8,6 +8,7 @@ import onnx
 from onnx import helper, numpy_helper
 
 from line_tracker_ros.detection.backends import Plan
+from line_tracker_ros.io.formats.onnx_files import read_onnx
 
 _VECTOR = 32
 """Bytes in an AVX2 register."""
@@ -15,7 +16,7 @@ _VECTOR = 32
 
 def graph_of(plan: Plan) -> onnx.ModelProto:
     """Return the plan's model without its skipped outputs, pruned."""
-    model = onnx.load_model_from_string(plan.path.read_bytes())
+    model = read_onnx(plan.path)
     keep(model.graph.output, lambda output: output.name not in plan.skipped)
     # Old exporters list the weights among the inputs, which ONNX required before IR version 4.
     weights = {tensor.name for tensor in model.graph.initializer}

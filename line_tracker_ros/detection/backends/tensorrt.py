@@ -24,6 +24,7 @@ from line_tracker_ros.detection.backends.graphs import graph_of
 from line_tracker_ros.detection.backends.half_precision import to_half_precision
 from line_tracker_ros.detection.backends.shape_profile import ShapeRange, free_axes, shape_profile
 from line_tracker_ros.errors import UserError
+from line_tracker_ros.io.formats.onnx_files import read_onnx
 
 try:
     import tensorrt as trt
@@ -109,7 +110,7 @@ class _Engine:
         self._profile = profile = shape_profile(model.graph, inputs, plan.sizes)
         self._output_names = [output.name for output in model.graph.output]
         machine = [trt.__version__, self._cuda.identity()]
-        content = hashlib.sha256(plan.path.read_bytes()).hexdigest()
+        content = hashlib.sha256(read_onnx(plan.path).SerializeToString()).hexdigest()
         key = [_BUILD_VERSION, *machine, content, plan.precision, profile, self._output_names]
         # The parser does this itself, but an engine from the cache needs its plugins too.
         trt.init_libnvinfer_plugins(_LOGGER, "")

@@ -23,6 +23,7 @@ from line_tracker_ros.detection.layouts.transformers import (
 from line_tracker_ros.detection.models import find_model
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.io.files import write_atomically
+from line_tracker_ros.io.formats.onnx_files import with_checksum
 from line_tracker_ros.settings import Settings
 
 _OUTPUTS = ("logits", "pred_boxes")
@@ -145,7 +146,7 @@ def convert(folder: Path, path: Path) -> None:
             say("converting to ONNX")
             model = _export(network, size, free=free)
             onnx.helper.set_model_props(model, metadata)
-            trial.write_bytes(data := model.SerializeToString())
+            trial.write_bytes(data := with_checksum(model))
             say("checking the result against torch")
             try:
                 _check(network, trial)

@@ -6,8 +6,9 @@ from collections.abc import Collection
 import numpy as np
 import PIL.Image
 
-from line_tracker_ros.arrays import Array, Floats, Image
+from line_tracker_ros.arrays import Array, Floats, Image, Ints
 from line_tracker_ros.detection.base import MAX_PER_FRAME, Detector, letterbox, resize
+from line_tracker_ros.detection.external.pixel_scale import expected_preprocessing
 from line_tracker_ros.detection.external.rotated_pass import RotatedPass
 from line_tracker_ros.detection.layouts.base import Preprocessing, Request
 from line_tracker_ros.detection.models import Model
@@ -28,7 +29,7 @@ class LayoutDetector(Detector):
         self, model: Model, settings: Settings, cues: Collection[Cue] = tuple(Cue)
     ) -> None:
         assert model.layout is not None
-        self.layout = model.layout
+        self.layout, self._tried = model.layout, False
         super().__init__(model, settings, cues)
 
     def reset(self) -> None:
@@ -58,9 +59,11 @@ class LayoutDetector(Detector):
             return super().needed_scale(size)
         return float(max(np.divide(self._input_size(size), size)))
 
-    def inputs(self, image: Image) -> tuple[dict[str, Array], Floats, Floats]:
+    def inputs(
+        self, image: Image, size: tuple[int, int] | None = None
+    ) -> tuple[dict[str, Array], Floats, Floats]:
         """Return the network's inputs, and the scale and shift that the image's pixels took."""
-        layout, size = self.layout, self.input_size(image)
+        layout, size = self.layout, size or self.input_size(image)
         port = layout.signature.image
         canvas, scale, shift = _fit(image, size, layout.preprocessing)
         inputs = {port.name: _normalised(canvas, layout.preprocessing, port.type)}
@@ -73,6 +76,8 @@ class LayoutDetector(Detector):
         return inputs, scale, shift
 
     def _detect(self, image: Image, key_boxes: Floats) -> Detections:
+        if not self._tried:
+            self._try_scales(self.input_size(image))
         found, labels = self._find(image), self.model.info.labels
         # A key track does not say its class, and most other things are wide anyway.
         only_people = all(labels[i].lower() in PEOPLE for i in self._wanted_classes())
@@ -80,13 +85,33 @@ class LayoutDetector(Detector):
             return self._rotated_pass.complete(found, image, key_boxes, self._find)
         return found
 
+    def _try_scales(self, size: tuple[int, int]) -> None:
+        """Find the scale of pixels that the network expects, at a size that is compiled anyway."""
+        layout, labels = self.layout, self.model.info.labels
+        people = np.flatnonzero([name.lower() in PEOPLE for name in labels])
+
+        def find(image: Image, how: Preprocessing) -> Detections:
+            layout.preprocessing = how
+            return self._run(image, size, people)
+
+        if len(people) and layout.signature.image.type != "uint8":
+            usual = layout.preprocessing
+            try:
+                usual = expected_preprocessing(find, usual, size, self.model.path.name)
+            finally:
+                layout.preprocessing = usual
+        self._tried = True
+
     def _find(self, image: Image) -> Detections:
-        size, (inputs, scale, shift) = self.input_size(image), self.inputs(image)
+        return self._run(image, self.input_size(image), self._wanted_classes())
+
+    def _run(self, image: Image, size: tuple[int, int], wanted: Ints) -> Detections:
+        inputs, scale, shift = self.inputs(image, size)
         outputs = {
             name: value[0].astype(np.float32) if value.dtype == np.float16 else value[0]
             for name, value in self.runner.run(inputs).items()
         }
-        request = Request(size, self._wanted_classes(), self.settings.min_score)
+        request = Request(size, wanted, self.settings.min_score)
         boxes, scores, classes, keypoints, max_iou = self.layout.decode(outputs, request)
         kept = np.flatnonzero(np.isfinite(boxes).all(axis=1) & (boxes[:, 2:] > 0).all(axis=1))
         if max_iou is not None:

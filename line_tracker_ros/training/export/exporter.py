@@ -24,6 +24,7 @@ from line_tracker_ros.detection.models import find_model
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.evaluation.self_check import TOLERANCES, relative_error
 from line_tracker_ros.io.files import write_atomically
+from line_tracker_ros.io.formats.onnx_files import with_checksum
 from line_tracker_ros.model_info import ADDED_JOINTS, KEY, PREVIOUS, WEIGHTS_KEY, ModelInfo
 from line_tracker_ros.networks.ensemble import with_member
 from line_tracker_ros.networks.loading import DeployedLineNet, load_network
@@ -92,7 +93,8 @@ def export(job: Export) -> dict[str, float]:
                 header = load_weights(staged.with_suffix(".safetensors"))[1]
                 metadata[WEIGHTS_KEY] = json.dumps(header)
             onnx.helper.set_model_props(model, metadata)
-            onnx.save(model, staged.with_suffix(".int8.onnx") if precision == "int8" else staged)
+            file = staged.with_suffix(".int8.onnx") if precision == "int8" else staged
+            write_atomically(file, with_checksum(model))
             settings = DetectorSettings(device="cpu", precision=precision)
             runner = Runner(find_model(str(staged)), "auto", settings)
             error = relative_error(runner.run(example), expected)
