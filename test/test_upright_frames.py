@@ -63,6 +63,18 @@ def test_a_turned_camera_gives_the_right_metres_and_its_own_pixels(degrees, told
     assert covariances.reshape(6, 6).diagonal().min() > 0
 
 
+def test_someone_unseen_stays_in_place_when_the_image_turns():
+    pipeline = Pipeline(Settings().with_values({"spatial.fixed_frame": "odom"}), load_model=False)
+    depth = np.full(SIZE[::-1], 9.0)
+    depth[70:170, 205:235] = 4
+    for n, degrees in enumerate([0] * 10 + [30, 50, 70, 80]):
+        given = Detections.from_boxes([BOX] * (not degrees), [0.9] * (not degrees))
+        pose = posed(OPTICAL @ Rotation.from_euler("z", degrees, degrees=True).as_matrix())
+        result = pipeline.run(Frame(None, n / 10, 0, given, SIZE, CAMERA, depth + n / 1e4, pose))
+    assert result.rotation
+    assert result.located.positions[0, :2] == pytest.approx([4, -0.8], abs=0.1)
+
+
 def test_linenet_finds_the_same_people_in_an_image_on_its_side():
     upright, turned = Pipeline(), Pipeline(Settings().with_values({"image.rotation": "90"}))
     for n in range(4):

@@ -51,14 +51,19 @@ class Measurements(Table):
     """The difference of the slopes of its sides."""
     noise: Floats
     """The relative variance of its height."""
+    rolled: Floats
+    """How far the picture is rolled there: 0 if it is upright, and 1 at 45 degrees."""
     cut: Mask
     """(n, 3): whether the image's edge cuts it above, below, and at a side."""
     head: Floats
     """(n, 2): the slopes, left and up, of the key line's top; NaN if it was not detected."""
     landmarks: Floats
     """(n, 5, 3): their slopes, left and up, and the probability that each is in view."""
+    chest: Floats
+    """The slope from the left shoulder leftwards to the right one. It is negative from behind."""
     jointed: Mask
     """Whether the detector gave joints."""
+    scores: Floats
     network: Floats
     """The range from a network's 3D head, or NaN."""
     depth: Floats
@@ -70,6 +75,12 @@ class Measurements(Table):
         height: Floats = self.top - self.bottom
         return height
 
+    @property
+    def span(self) -> Floats:
+        """The same for the longest body in the box, which does not reach into its corners."""
+        span: Floats = np.sqrt(np.hypot(self.height**2, self.width**2))
+        return span
+
 
 def measure(found: Detections, camera: Camera, up: Floats) -> Measurements:
     """Measure the detections, but for their depth. `up` is the vertical in the optical frame."""
@@ -78,7 +89,7 @@ def measure(found: Detections, camera: Camera, up: Floats) -> Measurements:
     near, far = corners[:, :2] < _BORDER * size, corners[:, 2:] > (1 - _BORDER) * size - 1
     low = np.minimum(np.maximum(corners[:, :2], 0), size - 1)
     sides = np.maximum(np.minimum(corners[:, 2:], size) - low, 1)
-    pixels, seen = np.empty((count, 13, 2)), np.zeros((count, 5))
+    pixels, seen = np.empty((count, 15, 2)), np.zeros((count, 5))
     pixels[:, :7] = low[:, None] + sides[:, None] * _BOX_POINTS
     pixels[:, 7:] = pixels[:, :1]
     has_top, jointed = np.zeros((2, count), bool)
@@ -88,9 +99,12 @@ def measure(found: Detections, camera: Camera, up: Floats) -> Measurements:
     if (joints := found.keypoints) is not None:
         jointed = np.isfinite(joints.sum(axis=(1, 2)))
         weights = _PARTS * (joints[jointed, None, :, 2] + 1e-3)
-        pixels[jointed, 8:] = weights @ joints[jointed, :, :2] / weights.sum(axis=2, keepdims=True)
+        pixels[jointed, 13:] = joints[jointed][:, skeleton.SHOULDERS, :2]
+        pixels[jointed, 8:13] = (
+            weights @ joints[jointed, :, :2] / weights.sum(axis=2, keepdims=True)
+        )
         seen[jointed] = np.minimum(weights.max(axis=2), 1)
-    rays = camera.directions(pixels.reshape(-1, 2)).reshape(count, 13, 3)
+    rays = camera.directions(pixels.reshape(-1, 2)).reshape(count, 15, 3)
     axes, steep = _level_axes(rays[:, 0], up)
     local = rays @ axes.transpose(0, 2, 1)
     slopes = local[..., 1:] / np.maximum(local[..., :1], 1 / _MAX_SLOPE)
@@ -113,10 +127,13 @@ def measure(found: Detections, camera: Camera, up: Floats) -> Measurements:
         (top + bottom - height) / 2,
         width,
         2 * (_EDGE_PIXELS / sides[:, 1] + _EDGE_SHARE) ** 2 + (_ROLL_SIGMA * rolled) ** 2,
+        rolled,
         np.column_stack([near[:, 1], far[:, 1], near[:, 0] | far[:, 0]]),
         np.where(has_top[:, None], slopes[:, 7], np.nan),
-        np.concatenate([slopes[:, 8:], seen[..., None]], axis=2),
+        np.concatenate([slopes[:, 8:13], seen[..., None]], axis=2),
+        (slopes[:, 14, 0] - slopes[:, 13, 0]) * seen[:, SHOULDERS],
         jointed,
+        np.nan_to_num(found.scores),
         network,
         np.full(count, np.nan),
     )

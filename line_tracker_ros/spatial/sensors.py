@@ -1,6 +1,7 @@
 """The step that measures: each frame's geometry, and each detection's raw readings."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -101,13 +102,18 @@ class Sensors:
         self._depth_age.advance(depth, seconds)
         if depth is not None and len(found):
             measurements.depth = depth_ranges(depth, found, measurements, camera, settings)
-        calibration = (*camera.matrix[:2].ravel().tolist(), settings.depth_scale)
-        changed = self._calibration is not None and not _same(calibration, self._calibration)
-        self._calibration = calibration
+        (fx, _, x), (_, fy, y) = camera.matrix[:2].tolist()
+        width, height = camera.size
+        calibration = (fx, fy, x, y, width - x, height - y, settings.depth_scale)
+        before, self._calibration = self._calibration or calibration, calibration
+        # A quarter turn of the image moves nobody in a fixed frame.
+        changed = not _same(calibration, before) and not (
+            ego.fixed and _same(sorted(calibration), sorted(before))
+        )
         sensed = self._depth_age, measurements, changed
         return Scene(seconds, camera, settings, ego, change, frame, floor, *sensed)
 
 
-def _same(first: tuple[float, ...], second: tuple[float, ...]) -> bool:
+def _same(first: Sequence[float], second: Sequence[float]) -> bool:
     """A driver that refines its calibration in every frame changes it by less than this."""
     return all(math.isclose(a, b, rel_tol=0.01) for a, b in zip(first, second, strict=True))

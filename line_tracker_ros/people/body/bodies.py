@@ -67,7 +67,7 @@ class BodyModel:
         for row, tracklet in enumerate(tracklets):
             tracklet.fallen = bool(fallen[row])
             if tracklet.fallen and not had_fallen[row]:
-                reason = f"they went from upright to lying within {states.last_up[row, 0]:.1f} s"
+                reason = f"they dropped {states.descents.since[row]:.1f} s ago, and are still down"
                 people.events.append(Event(FELL, int(tracks.ids[row]), reason))
         facing = facings(keypoints, postures, located, camera, scene.up)
         return Bodies(keypoints, postures, fallen, facing), located

@@ -37,8 +37,6 @@ class Extents:
 
     rises: Floats
     """Of the centre above the camera."""
-    tops: Floats
-    """The same for the highest point in view."""
     half_depths: Floats
     """From the centre to the box's lower edge, along the view."""
     sizes: Floats
@@ -50,14 +48,22 @@ class Extents:
     turn_variances: Floats
 
 
-def extents(m: Measurements, fit: Fit, ranges: Floats, statures: Floats, floors: Floats) -> Extents:
-    """Return the boxes at these ranges. `floors` is the camera's height above the feet, or NaN."""
-    postures, above = np.where(m.steep, 0, shapes.POSTURES[fit.shapes]), m.cut[:, 0]
+def extents(
+    m: Measurements, fit: Fit, ranges: Floats, statures: Floats, floors: Floats, before: Floats
+) -> Extents:
+    """Return the boxes at these ranges.
+
+    `floors` is the camera's height above the feet, and `before` the last height in this posture.
+    Either may be NaN.
+    """
+    postures, above = shapes.POSTURES[fit.shapes], m.cut[:, 0]
+    postures = np.where(m.steep, 0, np.where(fit.shapes == shapes.PART, Posture.SITTING, postures))
     depths, limits = _LIMITS[postures, 0], _LIMITS[postures, 1:] * statures[:, None]
     half = statures * shapes.DEPTHS[fit.shapes] / 2
     top = m.top * (ranges - half * np.sign(m.top))
     bottom = m.bottom * np.maximum(ranges + half * np.sign(m.bottom), 0.05)
     usual = statures * shapes.HEIGHTS[fit.shapes]
+    usual = np.where(above & (postures != Posture.STANDING) & (before > 0), before, usual)
     base = np.where(fit.legless, statures * shapes.BASES[fit.shapes] - floors, bottom)
     heights = np.where(above | np.isnan(base) | fit.whole, usual, top - base)
     heights = np.clip(heights, limits[:, 0], limits[:, 1])
@@ -69,7 +75,7 @@ def extents(m: Measurements, fit: Fit, ranges: Floats, statures: Floats, floors:
         np.column_stack([depths, widths, heights]),
         np.full((2, len(m)), np.nan),
     )
-    result = Extents(rises, top, half, sizes, sizes * (0, 0, 0.5), turns, variances)
+    result = Extents(rises, half, sizes, sizes * (0, 0, 0.5), turns, variances)
     for row in np.flatnonzero(postures >= Posture.CROUCHING).tolist():
         _lay_out(result, row, m, int(fit.shapes[row]), float(statures[row]))
     return result
@@ -86,6 +92,8 @@ def _lay_out(result: Extents, row: int, m: Measurements, shape: int, stature: fl
     sideways, lengthways = abs(left) > _MIN_LEAN, abs(away) > _MIN_LEAN
     length, shown = 0.97 * stature, sideways
     size, turn = (across, depth), math.copysign(math.pi / 2, left)
+    if shape == shapes.IN_BED_OBLIQUE:
+        shape = shapes.ALONG if across < 1.6 * depth else shapes.OBLIQUE
     if shape == shapes.LOW and across < 1.6 * depth:
         return
     if shape == shapes.ALONG:

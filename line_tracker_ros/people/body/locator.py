@@ -12,14 +12,28 @@ import numpy as np
 from line_tracker_ros.arrays import Floats, Mask
 from line_tracker_ros.people.body import shapes
 from line_tracker_ros.people.body.extent import Extents, extents
+from line_tracker_ros.people.body.falls import LostFallers, update_falls
 from line_tracker_ros.people.body.posture import update_postures
-from line_tracker_ros.people.body.readings import STILL_TIME, beliefs, drop_stale_depth, read_ranges
+from line_tracker_ros.people.body.readings import (
+    STILL_TIME,
+    beliefs,
+    drop_stale_depth,
+    read_ranges,
+    settled,
+)
 from line_tracker_ros.people.body.report import report
 from line_tracker_ros.people.body.shapes import Fit
 from line_tracker_ros.people.person import Tracklet
 from line_tracker_ros.settings import SpatialSettings
 from line_tracker_ros.spatial.ego_motion import FrameChange
-from line_tracker_ros.spatial.filtering.fusion import DEPTH, STANDING, Fused, Readings, fuse_ranges
+from line_tracker_ros.spatial.filtering.fusion import (
+    DEPTH,
+    FLOOR,
+    STANDING,
+    Fused,
+    Readings,
+    fuse_ranges,
+)
 from line_tracker_ros.spatial.filtering.motion import EYE_3, POSTURE_VARIANCE, outer
 from line_tracker_ros.spatial.filtering.state import BodyStates
 from line_tracker_ros.spatial.locator import Located
@@ -44,6 +58,11 @@ _MAX_SLANT = 10.0
 """A body's distance over its range, which even a steep view does not reach."""
 _SWAY = 0.01
 """Metres by which the centre of a body that stands still moves."""
+_CRAWL = 0.3
+"""Metres that someone who crouches or lies moves in a second, as a random walk."""
+_LAP, _SHOULDERS, _LAP_TIME = 0.18, 0.33, 0.5
+"""Metres by which the thighs put a seated body's centre before its trunk, metres between the
+shoulder joints, and the seconds over which the way that they face is averaged."""
 _USUAL_TIME = 1.5
 """The time constant of a standing body's usual width and of its floor, in seconds."""
 
@@ -58,7 +77,10 @@ class Locator:
         self.states = BodyStates.unknown(0, 0, shapes.PRIORS)
         """Row by row with the last frame's tracks."""
         self._bodies: list[Tracklet] = []
+        self._by_id: dict[int, Tracklet] = {}
+        """The body that each ID last had."""
         self._now, self._settings = 0.0, SpatialSettings()
+        self._fallers = LostFallers()
         self._epoch = object()
         """States that were set aside before their frame last changed no longer hold."""
 
@@ -74,9 +96,10 @@ class Locator:
         self._adopt(scene.settings)
         if scene.change:
             self._change_frame(scene.change, scene)
-        self._select(bodies, scene)
+        self._select(bodies, tracks.ids.tolist(), scene)
         if len(tracks):
             self._correct_all(tracks, scene)
+        self._fallers.note(bodies, self.states, self._now)
         return report(self.states, scene)
 
     def _start(self, count: int, scene: Scene) -> BodyStates:
@@ -95,7 +118,7 @@ class Locator:
             self.states.biases.rescale_in, self._epoch = 0, object()
         self._settings = settings
 
-    def _select(self, bodies: list[Tracklet], scene: Scene) -> None:
+    def _select(self, bodies: list[Tracklet], ids: list[int], scene: Scene) -> None:
         """Put the states in the order of `bodies`, and hand the others back to their tracklets."""
         if bodies == self._bodies and len(bodies) == len(self.states):
             return
@@ -103,17 +126,30 @@ class Locator:
         states, fresh = self.states, []
         for body in rows.keys() - set(bodies):
             body.aside = self.states.take(np.array([rows[body]])), self._now, self._epoch
-        for body in (body for body in bodies if body not in rows):
-            aside, body.aside = body.aside, None
-            if aside is None or aside[2] is not self._epoch or self._now - aside[1] > _MAX_IDLE:
+        earlier, self._by_id = self._by_id, {i: b for i, b in self._by_id.items() if self._holds(b)}
+        self._by_id |= dict(zip(ids, bodies, strict=True))
+        for body, number in zip(bodies, ids, strict=True):
+            if body in rows:
+                continue
+            # Someone who is recognised in a new track keeps their stature and their place.
+            owner = body if body.aside else earlier.get(number, body)
+            aside, owner.aside = owner.aside if self._holds(owner) else None, None
+            if aside is None:
                 fresh.append(body)
                 continue
             aside[0].motions.predict(self._now - aside[1], self._acceleration(scene), scene.frame)
+            aside[0].descents.unseen += self._now - aside[1]
             rows[body], states = len(states), states.join(aside[0])
         rows |= {body: len(states) + number for number, body in enumerate(fresh)}
         states = states.join(self._start(len(fresh), scene))
         self.states = states.take(np.array([rows[body] for body in bodies], np.intp))
         self.states.biases.rescale_in, self._bodies = 0, list(bodies)
+
+    def _holds(self, body: Tracklet) -> bool:
+        """Return whether a state was set aside for this body, and is still valid."""
+        if body.aside is None:
+            return False
+        return body.aside[2] is self._epoch and self._now - body.aside[1] <= _MAX_IDLE
 
     def _change_frame(self, change: FrameChange, scene: Scene) -> None:
         """Carry the filters over, and let the next position go into no velocity."""
@@ -138,21 +174,29 @@ class Locator:
             boxes = Detections(tracks.boxes[unplaced], tracks.scores[unplaced])
             columns = np.where(unplaced, len(measured) + unplaced.cumsum() - 1, columns)
             measured = measured.join(measure(boxes, scene.camera, scene.up))
-        states.last_up += scene.seconds
+        states.descents.unseen += scene.seconds
         states.motions.misses[columns < 0] = 0
         if not len(rows := np.flatnonzero(columns >= 0)):
             return
         own = states if len(rows) == len(states) else states.take(rows)
         measured = measured.take(columns[rows])
+        if np.count_nonzero(new := own.shapes < 0):
+            pose, detected = scene.ego.pose, {self._bodies[row] for row in rows.tolist()}
+            sight = measured.axes[:, 1] @ pose[:3, :3].T, pose[:3, 3]
+            stature = scene.settings.person_height
+            self._fallers.hand_over(own, new, *sight, detected, self._now, stature)
         if len(lost := np.array(_correct(own, measured, scene), np.intp)):
             fresh = self._start(len(lost), scene)
-            fresh.fallen, fresh.last_up = own.fallen[lost], own.last_up[lost]
+            fresh.fallen, fresh.descents = own.fallen[lost], own.descents.take(lost)
             fresh.floors = own.floors[lost]
             _correct(fresh, measured.take(lost), scene)
             own.put(lost, fresh)
         if own is not states:
             states.put(rows, own)
             states.biases.rescale_in = own.biases.rescale_in
+        if np.count_nonzero(unplaced):  # A predicted box teaches nothing about a body.
+            states.biases.offsets[unplaced, STANDING] = np.nan
+            states.builds[unplaced] = states.floors[unplaced] = np.nan
 
 
 def _correct(states: BodyStates, m: Measurements, scene: Scene) -> list[int]:
@@ -163,14 +207,16 @@ def _correct(states: BodyStates, m: Measurements, scene: Scene) -> list[int]:
     predicted = np.maximum(((motions.states[:, :3] - origin) * ahead).sum(axis=1), 0.05)
     spread = (motions.covariances[:, :3, :3] * outer(ahead)).sum(axis=(1, 2)) + ego.missing**2
     known = beliefs(states, m, scene, predicted, spread)
-    weights = shapes.advance(states.weights, scene.seconds)
-    fit, states.weights = shapes.fit(m, known, weights, np.where(new, math.inf, scene.seconds))
+    seconds = np.where(new, math.inf, scene.seconds)
+    fit, states.weights = shapes.fit(m, known, states.weights, seconds)
     changed = (fit.shapes != states.shapes) & ~new
     # A box that grows or shrinks slowly passes for walking, until the new posture explains it.
     misread = shapes.HEIGHTS[fit.shapes] != shapes.HEIGHTS[states.shapes]
-    states.shapes = fit.shapes
+    moved = changed & ~(shapes.DOWN[fit.shapes] & shapes.DOWN[states.shapes])
+    same = shapes.POSTURES[fit.shapes] == shapes.POSTURES[states.shapes]
+    heights, states.shapes = np.where(same, states.sizes[:, 2], np.nan), fit.shapes
     readings = read_ranges(states, m, fit, known, changed, scene)
-    for row in changed.nonzero()[0].tolist():
+    for row in moved.nonzero()[0].tolist():
         motions.loosen(row, ahead[row] if misread[row] and not fit.legless[row] else None)
     spread += POSTURE_VARIANCE * changed
     fused = _fuse(states, m, readings, predicted, spread, scene, new)
@@ -180,13 +226,15 @@ def _correct(states: BodyStates, m: Measurements, scene: Scene) -> list[int]:
         fused.scales[distances > _MAX_SLANT * predicted] = 1
         motions.rescale(fused.scales, ego.state)
         states.floors *= fused.scales[:, None]
+        states.descents.rescale(np.where(new, 1, fused.scales))
     known = beliefs(states, m, scene, predicted, spread)
     floors = np.where(
         np.isnan(states.floors[:, 0]), scene.floor.height or np.nan, states.floors[:, 0]
     )
-    extent = extents(m, fit, fused.ranges, known.stature, floors)
-    _remember(states, m, fit, extent, fused.ranges, axes, scene)
-    update_postures(states, m, (extent.tops + floors) / known.stature)
+    extent = extents(m, fit, fused.ranges, known.stature, floors, heights)
+    _remember(states, m, fit, extent, fused.ranges, axes, scene, new)
+    update_postures(states, m, floors > 0)
+    update_falls(states, m, np.where(new, fused.ranges, known.range), known.stature, floors)
 
     offsets = ahead * fused.ranges[:, None] + axes[:, 2] * extent.rises[:, None]
     bearing_noise = (
@@ -197,6 +245,10 @@ def _correct(states: BodyStates, m: Measurements, scene: Scene) -> list[int]:
     rows, centers = new.nonzero()[0].tolist(), offsets + origin
     if rows:
         motions.place(rows, centers[rows], noise[rows] + (ego.missing > 0) * EYE_3)
+    # The box of someone who crouches or lies moves more with their limbs than with their range.
+    boxed = np.isnan(readings.ranges[:FLOOR]).all(axis=0)
+    for row in np.flatnonzero(boxed & settled(states, fit)).tolist():
+        motions.halt(row, ahead[row], _CRAWL**2 * scene.seconds)
     if ego.missing:
         # The camera may have turned, so the measurement is only good in the optical frame.
         motions.misses = centers - motions.states[:, :3]
@@ -242,16 +294,24 @@ def _remember(
     ranges: Floats,
     axes: Floats,
     scene: Scene,
+    new: Mask,
 ) -> None:
     """Keep each body's extent, and learn the width and the floor of those who stand."""
     # The centre moves as the shape changes, and that is not walking.
     changes = np.fmax(np.abs(extent.sizes[:, 2] - states.sizes[:, 2]) - 0.02, 0)
     states.motions.covariances[:, :3, :3] += (changes * changes)[:, None, None] * EYE_3
-    states.sizes, states.heads = extent.sizes, extent.heads
+    shown = (new | (fit.shapes != shapes.PART))[:, None]
+    np.copyto(states.sizes, extent.sizes, where=shown)
+    np.copyto(states.heads, extent.heads, where=shown)
     forward, leftward = axes[:, 0].dot(scene.frame.axes[:, :2]).T
     turned = np.arctan2(leftward, forward) + extent.turns
     states.headings = np.where(np.isnan(turned), states.headings, turned)
     states.heading_variances = extent.turn_variances
+    gains = np.where(new, 1, min(scene.seconds / _LAP_TIME, 1))
+    by_depth = states.biases.sources == RangeSource.DEPTH
+    sits = states.weights[:, shapes.AT_DESK] + states.weights[:, shapes.SEATED] * by_depth
+    laps = -_LAP * sits * np.clip(m.chest * ranges / _SHOULDERS, -1, 1) * ~m.steep
+    states.laps += (laps[:, None] * axes[:, 0] - states.laps) * gains[:, None]
     stands = fit.whole & ~m.cut[:, 2]
     states.doubts = shapes.CENTER_SIGMAS[fit.shapes] ** 2
     seated = (states.weights[:, shapes.SEATED] > 0.5) & ~m.steep & ~fit.legless

@@ -6,6 +6,7 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats, Mask
 from line_tracker_ros.people.body import shapes
+from line_tracker_ros.people.body.falls import SINKING
 from line_tracker_ros.people.body.shapes import MISSING, Beliefs, Fit
 from line_tracker_ros.spatial.depth.surfaces import MAX_LENGTH
 from line_tracker_ros.spatial.filtering.fusion import (
@@ -18,6 +19,7 @@ from line_tracker_ros.spatial.filtering.fusion import (
     Readings,
 )
 from line_tracker_ros.spatial.filtering.state import BodyStates
+from line_tracker_ros.spatial.floor import Floor
 from line_tracker_ros.spatial.measurements import Measurements
 from line_tracker_ros.spatial.sensors import Scene
 
@@ -38,6 +40,12 @@ _WOBBLE = math.radians(0.4)
 _OUTLINE_NOISE = 0.09**2
 _OUTLINE_DRIFT = 0.01
 """The variance that the scale gains in a second in which only the outline gives the range."""
+_LIMB_TIME = 0.3
+"""Seconds for which the outline of someone who crouches or lies repeats its error."""
+_LIFT, _LIFT_TIME = 0.15, 2.0
+"""The relative error of the range of someone who lies back, and the seconds for which it lasts."""
+_HEAD_SIGMA = 0.08
+"""Metres by which a walker's head is below their stature."""
 _MAX_RANGE = 1000.0
 _STATURES = (0.5, 1.3)
 """The least and the most, over `spatial.person_height`."""
@@ -46,6 +54,8 @@ _USUAL_HEIGHT, _HEIGHT_SIGMA = 1.1, 0.8
 _SLOWEST_CHANGE = 0.1
 """A range is this unsure, relatively, in a choice of shape, since a slow change of posture moves
 the prediction with it."""
+_LANDING_SIGMA = 0.25
+"""The relative change of range in a fall."""
 _SEEN_FROM_ABOVE, _ABOVE_SIGMA = 0.5, 0.5
 """The longer side of a steep view's box, in statures, and its relative sigma."""
 
@@ -70,8 +80,14 @@ def beliefs(
         sensed * np.exp(-offsets),
         np.where(new, settings.person_height / m.height, predicted),
     )
-    variances = np.where(trusted, 0.05**2, variances)
+    landed = new & ~trusted & (states.descents.drops > SINKING)
+    ranges = np.where(landed, states.descents.ranges, ranges)
+    variances = np.where(trusted, 0.05**2, np.where(landed, _LANDING_SIGMA**2, variances))
     heights, usual = states.floors.T
+    if np.count_nonzero(fell := np.isnan(heights) & states.fallen & (floor.height == 0)):
+        heights, usual = np.where(
+            fell, (states.descents.floors, states.descents.ranges), (heights, usual)
+        )
     remembered = heights == heights
     moved = (floor.tilt * (ranges - usual)) ** 2 + (_WOBBLE * ranges) ** 2 + 0.02**2
     given = floor.deviation**2 + (floor.tilt * np.where(new & ~trusted, 0.8, 1) * ranges) ** 2
@@ -86,6 +102,14 @@ def beliefs(
         np.where(remembered, heights, floor.height or _USUAL_HEIGHT),
         np.where(remembered, moved, given),
     )
+
+
+def settled(states: BodyStates, fit: Fit) -> Mask:
+    """Return who stays in place: those who crouch or lie, and who sit but have no wheelchair."""
+    stood = ~np.isnan(states.biases.offsets[:, STANDING])
+    seated = (fit.shapes == shapes.SEATED) & (states.weights[:, shapes.SEATED] > 0.5)
+    stay: Mask = shapes.DOWN[fit.shapes] | (seated & stood)
+    return stay
 
 
 def read_ranges(
@@ -107,9 +131,10 @@ def read_ranges(
     noise[STANDING], errors[STANDING] = m.noise, prior + np.maximum(fit.doubts, fit.seated)
     ranges[OUTLINE] = np.where(whole, np.nan, fit.ranges * settings.person_height / known.stature)
     # The box of someone who crouches or lies changes more with their limbs than with their range.
-    limbs = np.where(shapes.POSTURES[fit.shapes] > shapes.Posture.SITTING, fit.variances, 0)
-    noise[OUTLINE] = _OUTLINE_NOISE + fit.doubts + 2 * limbs
-    noise[OUTLINE] += np.log(fit.ranges / known.range) ** 2 / 4 * learned
+    down, seconds = shapes.DOWN[fit.shapes], max(scene.seconds, 0.01)
+    noise[OUTLINE] = _OUTLINE_NOISE + m.noise + fit.doubts + 2 * fit.variances * down
+    noise[OUTLINE] += np.log(fit.ranges / known.range) ** 2 / 4 * (learned | down)
+    noise[OUTLINE, down] *= max(_LIMB_TIME / seconds, 1)
     errors[OUTLINE] = prior + fit.variances + fit.doubts
     # The stature that was seen before sets the scale better than a guess at a part does.
     errors[OUTLINE, learned & (biases.variances[:, STANDING] < errors[OUTLINE])] = UNKNOWN
@@ -121,10 +146,19 @@ def read_ranges(
     errors[FLOOR] = (floor.tilt / drop) ** 2 + (floor.deviation / np.maximum(heights, 0.01)) ** 2
     # Steps and a shaking camera move the feet, so a standing body's height shows its motion better.
     noise[FLOOR] = np.where(whole, errors[FLOOR], (_WOBBLE / drop) ** 2) + m.noise
+    # Someone who lies back, or lifts their feet, seems to move away.
+    receding = np.log(np.fmax(ranges[[FLOOR, OUTLINE]] / known.range, 1))
+    noise[FLOOR] += receding[0] ** 2 / 4 * down
+    slowly = settled(states, fit) & (states.descents.since > 2 * _LIFT_TIME)
+    noise[[FLOOR, OUTLINE]] += np.minimum(receding, _LIFT) ** 2 * slowly * _LIFT_TIME / seconds
     giant = whole & (ranges[FLOOR] * m.height / MAX_LENGTH - np.sqrt(errors[FLOOR]) > 1)
-    rests = (heights > 0) & (drop > _MIN_DROP) & ~fit.legless & (fit.shapes != shapes.RAISED)
+    # Feet that rise onto a bed seem to move away, until the body would have to be too long.
+    giant |= heights / drop * m.span > known.stature * shapes.SPANS[fit.shapes]
+    rests = (heights > 0) & (drop > _MIN_DROP) & ~fit.legless & ~shapes.RAISED[fit.shapes]
     ranges[FLOOR, ~rests | giant | m.steep] = np.nan
     errors[FLOOR] = errors[FLOOR] if floor.height else UNKNOWN
+    if floor.height and np.count_nonzero(upper := learned & (fit.shapes == shapes.UPPER_BODY)):
+        _read_heads(m, known, upper & ~m.cut[:, 0], floor, Readings(ranges, noise, errors))
     if np.count_nonzero(m.steep):
         _read_steep(m, known, scene, Readings(ranges, noise, errors))
     np.minimum(ranges, _MAX_RANGE, out=ranges)
@@ -135,8 +169,27 @@ def read_ranges(
         # While they stood, the floor's offset followed every change of the box's height.
         lowered = changed & ~whole & (remembered > 0) & (heights > 0)
         biases.offsets[lowered, FLOOR] = np.log(heights[lowered] / remembered[lowered]).clip(-1, 1)
+        biases.offsets[changed & (fit.shapes == shapes.UPPER_BODY), FLOOR] *= 0
+        # Without a known stature, this may be a new reading of the same box, and no motion.
+        biases.offsets[changed & ~learned & (fit.shapes == shapes.ALONG), FLOOR] = np.nan
         biases.rescale_in = 0
+    # A changing outline has no steady offset, but the stature says what it should be.
+    anchored = down & learned
+    biases.offsets[anchored, OUTLINE] = biases.offsets[anchored, STANDING]
+    biases.offset_variances[anchored, OUTLINE] = 0
     return Readings(ranges, noise, errors)
+
+
+def _read_heads(
+    m: Measurements, known: Beliefs, rows: Mask, floor: Floor, readings: Readings
+) -> None:
+    """Where the feet are hidden, the head of a known stature is as far above the floor."""
+    rise = known.stature - floor.height
+    rows = rows & (np.abs(rise) > 3 * _HEAD_SIGMA) & (m.top * np.sign(rise) > _MIN_DROP)
+    rise, slope = rise[rows], m.top[rows]
+    readings.ranges[FLOOR, rows] = rise / slope
+    readings.biases[FLOOR, rows] = (floor.tilt / slope) ** 2 + (2 * _HEAD_SIGMA / rise) ** 2
+    readings.noise[FLOOR, rows] = (_WOBBLE / slope) ** 2 + (_HEAD_SIGMA / 2 / rise) ** 2
 
 
 def _read_steep(m: Measurements, known: Beliefs, scene: Scene, readings: Readings) -> None:

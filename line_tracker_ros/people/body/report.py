@@ -34,6 +34,7 @@ def report(states: BodyStates, scene: Scene) -> Located:
     position_covariances = (
         covariances[:, :3, :3] + (_BODY_VARIANCE + states.doubts)[:, None, None] * EYE_3
     )
+    positions += states.laps
     if ego.missing:
         positions += motions.misses
     elif np.count_nonzero(motions.misses):
@@ -43,7 +44,7 @@ def report(states: BodyStates, scene: Scene) -> Located:
     )
     if scene.floor.height:
         gaps = positions.dot(up) - states.sizes[:, 2] / 2 - floor_level
-        raised = (states.shapes == shapes.RAISED) & (gaps > 0)
+        raised = shapes.RAISED[states.shapes] & (gaps > 0)
         raised |= (states.shapes == shapes.WHOLE) & (np.abs(gaps) > _PLATFORM)
         positions -= np.outer(gaps * ~raised, up)
         doubts = scene.floor.deviation**2 + scene.floor.tilt**2 * (relative[:, :3] ** 2).sum(axis=1)

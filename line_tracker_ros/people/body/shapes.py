@@ -26,7 +26,9 @@ class Posture(IntEnum):
     LYING = 4
 
 
-WHOLE, STOOPING, UPPER_BODY, SEATED, AT_DESK, LOW, ACROSS, OBLIQUE, ALONG, RAISED = range(10)
+WHOLE, STOOPING, UPPER_BODY, SEATED, AT_DESK, LOW, ACROSS, OBLIQUE, ALONG = range(9)
+IN_BED, IN_BED_OBLIQUE, PART = 9, 10, 11
+"""`PART` is a box that no body explains, such as one round a limb."""
 _TABLE = np.array(
     [
         # posture, prior, height, in view, its sigma, width, its sigma, depth, base
@@ -40,6 +42,8 @@ _TABLE = np.array(
         [4, 0.01, 0.17, 0.17, 0.30, 0.82, 0.15, 0.84, 0],
         [4, 0.02, 0.17, 0.17, 0.30, 0.27, 0.18, 0.97, 0],
         [4, 0.02, 0.18, 0.18, 0.45, 0.95, 0.14, 0.26, 0.31],
+        [4, 0.005, 0.18, 0.18, 0.35, 0.50, 0.45, 0.84, 0.31],
+        [0, 0.02, 0.74, 0.40, 0.70, 0.35, 0.70, 0.00, 0],
     ]
 )
 """Lengths are in statures, from the usual proportions of adults. The width is across the view and
@@ -47,18 +51,26 @@ the depth along it. The base is the height of what the body rests on, such as a 
 relative."""
 POSTURES = _TABLE[:, 0].astype(int)
 PRIORS, HEIGHTS, _SHOWN, _SHOWN_SIGMAS, _WIDTHS, _WIDTH_SIGMAS, DEPTHS, BASES = _TABLE[:, 1:].T
-LEGS_HIDDEN, _UPRIGHT = _SHOWN < HEIGHTS, POSTURES <= Posture.SITTING
+LEGS_HIDDEN, _UPRIGHT = _SHOWN < HEIGHTS, np.isin(POSTURES, (Posture.STANDING, Posture.SITTING))
 _LIES, _STANDS = POSTURES == Posture.LYING, POSTURES == Posture.STANDING
+DOWN, RAISED = ~_UPRIGHT, BASES > 0
+SPANS = np.array([1.12, np.inf, 0.9, 1.12, 1.12])[POSTURES]
+"""Statures: the longest `span` of a box. Someone who stands may spread their arms."""
 _NEAR_END = np.where(np.arange(len(_TABLE)) == ALONG, DEPTHS / 2, 0)
 """How much nearer than the centre the widest part of the box is."""
 _RATES = PRIORS**0.5 * np.where(POSTURES[:, None] == POSTURES, 3.0, 0.5)
 """Changes of shape in a second. Those within a posture only need the view to change."""
 np.fill_diagonal(_RATES, 0)
-_ANCHOR_SIGMAS = np.where(LEGS_HIDDEN, 0.06, np.where(BASES > 0, 0.08, 0.03 * DEPTHS))
+_WHEN_CUT = np.eye(len(_TABLE))
+"""The shape that each becomes where the image's edge cuts the legs off."""
+_WHEN_CUT[[WHOLE, STOOPING, SEATED]] = _WHEN_CUT[[UPPER_BODY, UPPER_BODY, AT_DESK]]
+_LOG_PRIORS = np.log([PRIORS, PRIORS.dot(_WHEN_CUT) + 1e-9])
+_ANCHOR_SIGMAS = np.where(LEGS_HIDDEN, 0.06, np.where(RAISED, 0.08, 0.03 * DEPTHS))
 """Statures: of the height of the head where the legs are hidden, and else of the lower edge."""
 
 _TOP_SIGMAS = HEIGHTS * np.where(LEGS_HIDDEN, 0.08, _SHOWN_SIGMAS)
-CENTER_SIGMAS = np.array([0, 0.1, 0.1, 0.12, 0.12, 0.3, 0.15, 0.25, 0.3, 0.2])
+_TOP_SIGMAS[PART] = 0.4
+CENTER_SIGMAS = np.array([0, 0.1, 0.1, 0.12, 0.12, 0.3, 0.15, 0.25, 0.3, 0.2, 0.3, 0.3])
 """Metres by which each shape may misplace the body's centre."""
 
 _DROPS = np.array([0, 0.08, 0.18, 0.48, 0.715, 0.93])
@@ -71,6 +83,8 @@ _CUT_TRUNK = 0.8
 """Statures. How much of a standing or seated body the edge leaves does not tell them apart."""
 _BUILD_SIGMA = 0.14
 """Relative: how much the width of one person varies as they walk."""
+_REACH_SIGMA = 0.16
+"""What their arms add to that, on the wide side. Without joints, only the width shows a seat."""
 _OTHER_BOXES = 2.0
 """Detectors differ in how wide they draw a walker, which adds this to a box without joints."""
 _CHILDREN, _CHILD_RATIO, _CHILD_SIGMA = 0.1, 0.7, 0.2
@@ -79,6 +93,8 @@ _HEAD_SIGMA = 0.2
 """Box heights by which an upright body's head is below the box's upper edge."""
 _THIGH, _THIGH_SIGMA = 0.7, 0.22
 """In trunks: the least drop from a standing body's hips to its knees, and how far they swing."""
+_LEAN_SIGMA = 0.45
+"""Radians by which the trunk of someone who stands or sits leans."""
 _TAIL = 6.0
 """The degrees of freedom of the errors, which have heavy tails."""
 _STEP_TAIL = 3.0
@@ -88,6 +104,8 @@ _EVIDENCE_TIME = 0.2
 _RARITY, _KNOWN_RARITY = 0.5, 0.12
 """The power of a shape's prior in each frame's evidence, and the same once the stature is known.
 All of a body's boxes have the same build, so time alone must not wear down the prior."""
+_ROLL_DOUBT = 3.0
+"""A box that is rolled by 45 degrees counts for one in this many, and one more."""
 _SURE = 0.6
 """The probability from which a box is taken to show a whole, standing body."""
 MISSING = 100.0
@@ -137,13 +155,6 @@ def standing_ranges(m: Measurements) -> Floats:
     return ranges
 
 
-def advance(weights: Floats, seconds: float) -> Floats:
-    """Return the shapes' probabilities after some time."""
-    changes = _RATES * min(seconds, 0.2)
-    advanced: Floats = weights * (1 - changes.sum(axis=1)) + weights.dot(changes)
-    return advanced
-
-
 def fit(m: Measurements, known: Beliefs, weights: Floats, seconds: Floats) -> tuple[Fit, Floats]:
     """Return the fit, and the shapes' new probabilities. Each box stands for so many `seconds`."""
     stature, rows = known.stature[:, None], np.arange(len(m))
@@ -169,10 +180,15 @@ def fit(m: Measurements, known: Beliefs, weights: Floats, seconds: Floats) -> tu
     spread += stature**2 * (_ANCHOR_SIGMAS**2 + legless * _TOP_SIGMAS**2)
     fits += _density(miss * miss / spread, spread, tail=_STEP_TAIL) * ~(m.cut[:, :1] & legless)
     rarity = np.where(known.stood, _KNOWN_RARITY, _RARITY) * np.isfinite(seconds)
-    fits += np.outer(rarity, np.log(PRIORS))
+    fits += rarity[:, None] * _LOG_PRIORS[m.cut[:, 1].astype(int)]
 
     fits -= fits.max(axis=1, keepdims=True)
-    possible = weights * ~(m.cut[:, 1:2] & _UPRIGHT & ~LEGS_HIDDEN) + 1e-9
+    # A rolled box shows little of a body's shape, and detectors learn from upright pictures.
+    trust = np.where(np.isfinite(seconds), 1 / (1 + _ROLL_DOUBT * m.rolled), 1)[:, None]
+    steps = np.where(np.isfinite(seconds), np.minimum(seconds, 0.2), 0)[:, None] * trust
+    fits *= trust
+    weights = weights + (weights.dot(_RATES) - weights * _RATES.sum(axis=1)) * steps
+    possible = np.where(m.cut[:, 1:2], weights.dot(_WHEN_CUT), weights) + 1e-9
     now = possible * np.exp(fits)
     now /= now.sum(axis=1, keepdims=True)
     weights = possible * np.exp(fits * np.minimum(seconds / _EVIDENCE_TIME, 1)[:, None])
@@ -209,18 +225,20 @@ def _size_ranges(m: Measurements, known: Beliefs) -> tuple[Floats, Floats, Float
     logs[0], variances[0] = tall / m.height[:, None], np.where(cut, _CUT_SIGMA, tall_sigmas) ** 2
     logs[1] = wide / m.width[:, None] + _NEAR_END
     variances[1] = np.where(usual, _BUILD_SIGMA, sigmas) ** 2 + aside * _CUT_SIGMA**2
+    variances[1] += (usual & m.jointed[:, None] & (logs[1] < logs[0])) * _REACH_SIGMA**2
     logs[2], variances[2] = trunk[:, None], trunk_variance[:, None] + ~_UPRIGHT * 0.5**2
     logs, variances = np.log(logs), variances + m.noise[:, None]
     variance = 1 / (1 / variances).sum(axis=0)
     size = (logs / variances).sum(axis=0) * variance
     squares = ((logs - size) ** 2 / variances).sum(axis=0)
     size = np.minimum(size, np.log((1.1 * HEIGHTS + foreshortened) / m.height[:, None]) + ~_UPRIGHT)
+    size = np.minimum(size, np.log((SPANS + foreshortened) / m.span[:, None]))
     densities = _density(squares, variances.prod(axis=0) / variance, 2)
     return size + np.log(known.stature)[:, None], variance, densities
 
 
 def _trunk_ranges(m: Measurements) -> tuple[Floats, Floats]:
-    """Return the range in statures of an upright trunk, by a line through its landmarks."""
+    """Return the range in statures of a trunk, which may lean, by a line through its landmarks."""
     weights = np.column_stack(
         [m.jointed & ~m.cut[:, 0], np.clip(2 * m.landmarks[..., 2] - 0.8, 0, 1) ** 2]
     )
@@ -229,6 +247,8 @@ def _trunk_ranges(m: Measurements) -> tuple[Floats, Floats]:
     drops = _DROPS - weights.dot(_DROPS)[:, None] / weights.sum(axis=1, keepdims=True)
     spread = (weights * drops * drops).sum(axis=1)
     slope = -(weights * drops * np.column_stack([m.top, m.landmarks[..., 1]])).sum(axis=1) / spread
+    lefts = np.column_stack([np.nan_to_num(m.head[:, 0]), m.landmarks[..., 0]])
+    slope = np.hypot(slope, (weights * drops * lefts).sum(axis=1) / spread) * (slope > 0)
     usable = m.jointed & (slope > m.height / 2)
     variances = np.where(usable, _LANDMARK_SIGMA**2 / spread + _TRUNK_SIGMA**2, MISSING)
     return 1 / np.where(usable, slope, m.height), np.minimum(variances, MISSING)
@@ -242,13 +262,19 @@ def _by_joints(m: Measurements) -> Floats:
     chances *= np.where(LEGS_HIDDEN | m.cut[:, 1:2], 1.02 - feet * ~m.cut[:, 1:2], feet + 0.05)
     # Thighs hang down from a standing body's hips, and lie level in a seated one's lap.
     thigh = m.landmarks[:, HIPS, :2] - m.landmarks[:, KNEES, :2]
-    trunk = np.hypot(*(m.landmarks[:, SHOULDERS, :2] - m.landmarks[:, HIPS, :2]).T) + 1e-9
+    left, rise = (m.landmarks[:, SHOULDERS, :2] - m.landmarks[:, HIPS, :2]).T
+    trunk = np.hypot(left, rise) + 1e-9
     bend = np.hypot(np.maximum(_THIGH - thigh[:, 1] / trunk, 0), thigh[:, 0] / trunk)
     straight = np.exp(-((bend / _THIGH_SIGMA) ** 2) / 2)[:, None]
     shown = (seen[:, SHOULDERS : KNEES + 1].min(axis=1) >= 0.6)[:, None]
     chances *= np.where(shown, np.where(_STANDS, straight + 0.03, 1 - 0.6 * straight), 1)
+    vertical = np.exp(-((np.arctan2(left, rise) / _LEAN_SIGMA) ** 2) / 2)[:, None]
+    shown = (seen[:, SHOULDERS : HIPS + 1].min(axis=1) >= 0.6)[:, None]
+    chances *= np.where(shown & _UPRIGHT, vertical + 0.03, 1)
     # A head above its shoulders, with no legs in view, is not a lying person's.
     left, rise = (m.landmarks[:, HEAD, :2] - m.landmarks[:, SHOULDERS, :2]).T
     erect = seen[:, HEAD] * seen[:, SHOULDERS] * (rise > np.abs(left)) * (1 - seen[:, KNEES])
+    # Such a box has any joints, and seldom a high score.
+    chances[:, PART] = np.clip(1.5 * (1 - m.scores), 0.05, 0.75)
     likelihoods: Floats = np.log(chances * (1 - 0.98 * erect[:, None] * _LIES))
     return likelihoods

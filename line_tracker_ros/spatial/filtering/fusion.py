@@ -211,7 +211,9 @@ def _rescale(biases: Biases) -> Floats:
         # A prior that the floor contradicts is wrong: this is a child, or someone seated.
         mismatch = offsets[:, STANDING] - offsets[:, FLOOR]
         ratio = mismatch * mismatch / (biases.variances[:, FLOOR] + _PRIOR_VARIANCE) * 0.25
-        standing /= 1 + ratio * ratio * ratio
+        standing /= 1 + ratio * ratio * ratio * (mismatch > 0)
+        # A floor that makes a giant is wrong: they stand on a step.
+        floor /= 1 + ratio * ratio * ratio * (mismatch < 0)
     if np.count_nonzero(measured := weights.dot(_MEASURED) > _MIN_MEASURED):
         # What is measured needs no help from a guess.
         weights[measured, FLOOR:] = 0

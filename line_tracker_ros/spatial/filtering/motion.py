@@ -1,6 +1,5 @@
 """A constant-velocity Kalman filter on each body's centre."""
 
-import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -16,6 +15,8 @@ POSTURE_VARIANCE = 0.3**2
 """Of the jump of a body's centre when its posture is found to have changed, in m^2."""
 _VERTICAL_NOISE_RATIO = 0.3
 """Vertical over horizontal acceleration noise."""
+_RESTING_SPEED = 0.5
+"""The standard deviation of a velocity that is taken to be zero, in m/s."""
 _MIN_JUMP = 0.5
 """Metres. A smaller miss is never an outlier."""
 _GATE = 5.0**2
@@ -139,13 +140,22 @@ class Motions(Table):
 
     def loosen(self, row: int, ray: Floats | None) -> None:
         """Let a centre jump as the posture changes. Undo the velocity that it made along `ray`."""
-        state, covariance = self.states[row], self.covariances[row]
+        covariance = self.covariances[row]
         covariance[:3, :3] += POSTURE_VARIANCE * EYE_3
         if ray is not None:
-            ray = ray / math.hypot(*ray.tolist())
-            state[3:] -= ray * ray.dot(state[3:])
-            covariance[3:, 3:] += 0.5**2 * np.outer(ray, ray)
+            self.states[row, 3:] -= ray * ray.dot(self.states[row, 3:])
+            covariance[3:, 3:] += _RESTING_SPEED**2 * np.outer(ray, ray)
             covariance[:3, 3:] = covariance[3:, :3] = 0
+
+    def halt(self, row: int, ray: Floats, variance: float) -> None:
+        """Replace the velocity by a random step with this `variance`. `ray` is the line of sight.
+
+        The position becomes as unsure across that line as along it. Otherwise a bearing that
+        wanders would draw it to the camera, where all bearings meet.
+        """
+        variance += ray.dot(self.covariances[row, :3, :3]).dot(ray)
+        self.states[row, 3:] = 0
+        self.covariances[row] = np.diag([variance] * 3 + [_RESTING_SPEED**2] * 3)
 
     def rescale(self, scales: Floats, camera: Floats) -> None:
         """Scale the states about the camera's own (6,) position and velocity."""

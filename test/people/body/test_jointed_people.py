@@ -189,7 +189,9 @@ def test_a_desk_in_front_is_not_the_range(joints):
         depth[round(robot.pixels(np.array([[3, 0, 0.8]]))[0, 1] / 4) :] = 2.2
         result = robot.see(figure, depth, joints=joints, hidden_below=0.7)
     assert result.located.sources.tolist() == [RangeSource.DEPTH]
-    assert result.located.positions[0, 0] == pytest.approx(3, abs=0.1)
+    # Only the joints show which way the thighs point.
+    truth = figure.center[0] if joints else figure.x
+    assert result.located.positions[0, 0] == pytest.approx(truth, abs=0.1)
     assert result.located.sizes[0, 2] == pytest.approx(np.ptp(figure.surface[:, 2]), abs=0.15)
     assert underside(result) == pytest.approx(0, abs=0.01)
 
@@ -295,6 +297,44 @@ def test_the_robots_base_gives_the_floor_and_so_a_childs_range_with_no_setting(b
         assert located.sources.tolist() == [RangeSource.GROUND_PLANE]
         assert located.positions[0] == pytest.approx(child.center, abs=0.2)
         assert located.sizes[0, 2] == pytest.approx(1.15, abs=0.1)
+
+
+@each_detector
+def test_someone_on_a_step_is_no_giant(joints):
+    located = Robot().watch(Figure(4.0, lift=0.3), joints=joints)[-1].located
+    assert located.positions[0, 0] == pytest.approx(4, abs=0.3)
+    assert located.sizes[0, 2] == pytest.approx(1.75, abs=0.12)
+
+
+def test_a_plain_box_on_a_platform_may_also_be_a_trunk_behind_a_desk():
+    """Someone in profile, at half the range, has nearly the same box."""
+    located = Robot().watch(figure := Figure(4.0, lift=0.7), joints=False)[-1].located
+    for x in (figure.x, figure.x / 2):
+        assert abs(located.positions[0, 0] - x) < 2 * located.position_covariances[0, 0, 0] ** 0.5
+
+
+def test_the_head_gives_the_range_of_someone_who_passes_below_a_high_camera():
+    results = Robot(2.4, 25).move(Figure(4.0), Figure(0.9), 3.1)
+    for result, x in zip(results[10:], np.linspace(2.9, 0.9, 21), strict=True):
+        assert result.located.sources.tolist() == [RangeSource.GROUND_PLANE]
+        assert result.located.positions[0, 0] == pytest.approx(x, abs=0.2)
+
+
+@pytest.mark.parametrize("heading", [0, 180])
+def test_the_centre_of_someone_seated_is_over_their_thighs(heading):
+    robot, figure = Robot(), Figure(3.0, angles=SEATED, heading=heading)
+    for _ in range(10):
+        located = robot.see(figure, robot.depth(figure, 6)).located
+    assert located.positions[0, 0] == pytest.approx(figure.center[0], abs=0.1)
+
+
+def test_a_weak_box_that_depth_shows_to_be_too_small_is_nobody_lying():
+    robot, toy = Robot(1.3, 25), Figure(0.8, 0, BENT, heading=90, stature=0.5, lift=0.72)
+    for score in [0.9] * 2 + [0.5] * 8:
+        found = robot.detect(toy).replace(scores=np.array([score]))
+        result = robot.see(None, robot.depth(toy, 3), found=found)
+    assert result.bodies.postures.tolist() == [UNKNOWN]
+    assert result.located.sizes[0, 2] > 0.6
 
 
 def test_someone_who_stands_on_a_platform_is_not_pulled_down_to_the_floor():
@@ -474,6 +514,87 @@ def test_with_depth_someone_who_goes_to_bed_lies_on_it_and_has_not_fallen():
     results = [robot.see(figure, robot.depth(figure, 6)) for figure in figures + [in_bed] * 10]
     assert results[-1].bodies.postures.tolist() == [LYING]
     assert results[-1].located.positions[0] == pytest.approx(in_bed.center, abs=0.2)
+    assert not any(result.bodies.fallen.any() for result in results)
+
+
+@each_view
+@pytest.mark.parametrize("heading", [0, 45, 90, 180])
+def test_without_depth_someone_who_goes_to_bed_stays_there_and_has_not_fallen(heading, view):
+    robot, up = Robot(**view), Figure(3.5, heading=heading)
+    seated, in_bed = replace(up, angles=SEATED), replace(up, angles=FLAT, lift=0.5)
+    results = robot.watch(up) + robot.move(up, seated, 1) + robot.watch(seated)
+    results += robot.move(seated, in_bed, 1.5) + robot.watch(in_bed)
+    assert not any(result.bodies.fallen.any() for result in results)
+    if located := results[-1].located:
+        assert holds(located, in_bed.center)
+        assert located.positions[0, 0] == pytest.approx(3.5, abs=0.3 if heading == 90 else 1.3)
+
+
+@each_view
+@pytest.mark.parametrize(("seconds", "falls"), [(0.6, True), (1.5, True), (4, False), (6, False)])
+def test_only_a_quick_way_to_the_floor_is_a_fall(seconds, falls, view):
+    robot, up = Robot(**view), Figure(3.5, heading=90)
+    results = robot.watch(up) + robot.move(up, down := replace(up, angles=FLAT), seconds)
+    results += robot.watch(down)
+    assert results[-1].bodies.postures.tolist() == [LYING]
+    assert events(results, "fell") == [1] * falls
+
+
+@each_view
+@pytest.mark.parametrize(
+    ("start", "end"),
+    [
+        ({"angles": SEATED}, {}),
+        ({}, {"lift": 0.5}),
+        ({"heading": 0}, {"heading": 0}),
+        ({"heading": 180}, {"heading": 180}),
+    ],
+    ids=["off a chair", "onto a bed", "towards the camera", "away from it"],
+)
+def test_other_kinds_of_fall_are_found_within_a_second(start, end, view):
+    robot, up = Robot(**view), replace(Figure(3.5, heading=90), **start)
+    down = replace(Figure(3.5, angles=FLAT, heading=90), **end)
+    results = robot.watch(up) + robot.move(up, down, 0.7) + robot.watch(down)
+    assert results[-1].bodies.fallen.any()
+
+
+@pytest.mark.parametrize(("sank", "y", "falls"), [(4, -1, True), (4, 1.7, False), (0, -1, False)])
+def test_a_fall_is_found_although_the_detector_loses_the_body_on_its_way(sank, y, falls):
+    robot, up = Robot(metres=False, tracker="cbox"), Figure(3.5, heading=90)
+    robot.watch(up)
+    for figure in between(up, replace(up, angles=FLAT), 0.7)[:sank]:
+        robot.see(figure)
+    robot.watch(None, 0.8)
+    result = robot.watch(Figure(3.5, y, FLAT, heading=90))[-1]
+    seen = result.tracks.unseen == 0
+    assert result.tracks.ids[seen].tolist() == [2]
+    assert result.bodies.fallen[seen].tolist() == [falls]
+
+
+def test_someone_who_walks_out_below_a_tilted_camera_has_not_fallen():
+    robot = Robot(4.0, 30, metres=False)
+    results = robot.move(Figure(5.0), Figure(0.5), 2.5, joints=False)
+    assert results[-1].tracks.unseen.all()
+    assert not events(results, "fell")
+
+
+def test_boxes_round_a_part_of_a_fallen_body_leave_it_where_it_fell():
+    robot, up = Robot(floor=False), Figure(2.2, heading=90)
+    robot.watch(up)
+    robot.move(up, down := replace(up, angles=FLAT), 0.8)
+    for n in range(30):
+        found = robot.detect(down)
+        found.boxes[:, 2] *= 0.6 if n % 6 > 3 else 1
+        result = robot.see(None, found=found)
+        assert result.located.positions[0, 0] == pytest.approx(2.2, abs=0.4)
+    assert result.bodies.fallen.tolist() == [True]
+
+
+def test_one_box_that_is_too_tall_makes_no_fall_of_someone_who_lies():
+    robot, down = Robot(), Figure(3.5, angles=FLAT, heading=90)
+    results, found = robot.watch(down), robot.detect(down)
+    found.boxes += 0, -90, 0, 90
+    results += [robot.see(None, found=found), *robot.watch(down)]
     assert not any(result.bodies.fallen.any() for result in results)
 
 

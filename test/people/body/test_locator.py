@@ -8,9 +8,11 @@ from bodies import SIZE, OneBody, camera_pose, one_track
 from scipy.spatial.transform import Rotation
 
 from line_tracker_ros.frames import Frame
+from line_tracker_ros.people.person import Tracklet
 from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.settings import Settings, SpatialSettings
 from line_tracker_ros.spatial.camera import Camera
+from line_tracker_ros.spatial.filtering.fusion import STANDING
 from line_tracker_ros.spatial.ranges import RangeSource
 from line_tracker_ros.tracking import Detections
 
@@ -228,6 +230,21 @@ def test_a_measured_height_is_kept_for_five_seconds_without_its_track(seconds, h
     locator, box = OneBody(), box_of(3, 0, camera_pose(), height=1.3)
     locate(locator, box, depth=depth_image((box, 3)))
     assert locate(locator, box, seconds).sizes[0, 2] == pytest.approx(height, abs=0.01)
+
+
+def test_someone_who_is_recognised_in_a_new_track_keeps_their_height():
+    locator, box = OneBody(), box_of(3, 0, camera_pose(), height=1.55)
+    for n in range(5):
+        locate(locator, box, depth=depth_image((box, 3 + n / 1e4)))
+    locator.body = Tracklet(2, 0, 0)
+    assert locate(locator, box).sizes[0, 2] == pytest.approx(1.55, abs=0.01)
+
+
+def test_a_box_that_was_only_predicted_teaches_no_height():
+    locator, box = OneBody(), np.array(box_of(3, 0, camera_pose()))
+    locate(locator, box * (1, 1, 0.5, 0.5), unseen=0.5)
+    assert np.isnan(locator.locator.states.biases.offsets[0, STANDING])
+    assert np.isnan(locator.locator.states.floors).all()
 
 
 def test_one_wrong_depth_hardly_changes_a_measured_height():
