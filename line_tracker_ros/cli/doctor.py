@@ -31,6 +31,7 @@ from line_tracker_ros.install_hints import (
     ros_command,
 )
 from line_tracker_ros.io.files import write_atomically
+from line_tracker_ros.user_text import clean
 
 # All else is imported late, so that a missing package is reported with its install command.
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ class _Report:
 
     def finding(self, good: bool, text: str, bad: str = "missing") -> bool:
         """Print and record a finding, and return `good`."""
-        line = f"{'ok' if good else bad:9}{text}"
+        line = f"{'ok' if good else bad:9}{clean(text)}"
         self.note(line)
         print(line, flush=True)
         return good

@@ -6,11 +6,15 @@ import numpy as np
 from line_tracker_ros.arrays import Floats, Image
 
 _FIGURES, _CELL = 48, (80, 144)
+WALL = 225
 _BOX = (16.0, 8.0, 48.0, 128.0)
 
 
-def drawn_figures() -> tuple[Image, Floats]:
-    """Return a fixed image of a row of figures in different clothes, and their boxes."""
+def drawn_figures(*, plain: bool = False) -> tuple[Image, Floats]:
+    """Return a fixed image of a row of figures in different clothes, and their boxes.
+
+    They stand before patches of colour, or a `plain` wall.
+    """
     rng, (width, height) = np.random.default_rng(0), _CELL
 
     def colour() -> list[float]:
@@ -20,6 +24,7 @@ def drawn_figures() -> tuple[Image, Floats]:
     cells = []
     for _ in range(_FIGURES):
         cell = cv2.resize(np.array([[colour() for _ in range(3)] for _ in range(5)]), _CELL)
+        cell = np.full_like(cell, WALL) if plain else cell
         shirt, trousers, (step, girth) = (
             colour(),
             colour(),

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from line_tracker_ros.errors import UserError, require
 from line_tracker_ros.io.files import cache_folder, locked
+from line_tracker_ros.user_text import clean
 
 PREFIX = "hf:"
 _NAME = re.compile(r"\w[\w.-]{0,95}/\w[\w.-]{0,95}", re.ASCII)
@@ -21,7 +22,7 @@ _log = logging.getLogger(__name__)
 
 def say(text: str) -> None:
     """Show the progress of the converting process, whose log is turned off."""
-    print(f"line_tracker_ros: {text}", file=sys.stderr, flush=True)
+    print(f"line_tracker_ros: {clean(text)}", file=sys.stderr, flush=True)
 
 
 def cached_path(repository: str) -> Path:

@@ -12,7 +12,7 @@ import numpy as np
 
 from line_tracker_ros.arrays import Image
 from line_tracker_ros.detection.base import letterbox
-from line_tracker_ros.detection.figures import drawn_figures
+from line_tracker_ros.detection.figures import WALL, drawn_figures
 from line_tracker_ros.detection.layouts.base import (
     IMAGENET_DEVIATION,
     IMAGENET_MEAN,
@@ -30,8 +30,8 @@ _SCALES = {
     ),
     "from -1 to 1": Preprocessing(mean=(0.5,) * 3, deviation=(0.5,) * 3),
 }
-_FIGURES, _MARGIN, _GREY = 4, 40, 114
-_SAME_IOU = 0.5
+_FIGURES, _MARGIN = 4, 40
+_SAME_IOU = 0.3
 _GOOD, _CLEAR_GAIN = 0.6, 0.25
 """The figures' mean score that ends the search, and the gain for which the scale is changed."""
 
@@ -43,10 +43,10 @@ def expected_preprocessing(
     name: str,
 ) -> Preprocessing:
     """Return the layout's `usual` pre-processing, unless `find` does better with another."""
-    row, boxes = drawn_figures()
+    row, boxes = drawn_figures(plain=True)
     row = row[:, : row.shape[1] * _FIGURES // len(boxes)]
-    row = np.pad(row, ((_MARGIN, _MARGIN), (0, 0), (0, 0)), mode="edge")
-    picture, scale, shift = letterbox(row, size, _GREY, centred=True)
+    row = np.pad(row, ((_MARGIN, _MARGIN), (0, 0), (0, 0)), constant_values=WALL)
+    picture, scale, shift = letterbox(row, size, WALL, centred=True)
     boxes = (boxes[:_FIGURES] + np.array([0, _MARGIN, 0, 0])) * np.tile(scale, 2) + [*shift, 0, 0]
 
     def mean_score(found: Detections) -> float:

@@ -33,6 +33,7 @@ from line_tracker_ros.ros.launch.plan import CameraPlan, MergePlan, plan_merge, 
 from line_tracker_ros.ros.launch.scope import Scope
 from line_tracker_ros.settings.merge import MERGE_NODE_NAME
 from line_tracker_ros.settings.schema import Value
+from line_tracker_ros.user_text import clean
 
 _PACKAGE = "line_tracker_ros"
 _Planner = Callable[[Scope, Path], list[CameraPlan]]
@@ -70,7 +71,7 @@ def _start(planner: _Planner, merge: bool, context: Any) -> list[Any]:
         return []
     finally:
         for warning in dict.fromkeys(scope.warnings):
-            launch.logging.get_logger(_PACKAGE).warning(warning)
+            launch.logging.get_logger(_PACKAGE).warning(clean(warning))
     cameras = [_camera_nodes(plan, with_rviz) for plan in plans]
     merging = _merge_actions(merger, [nodes[0] for nodes in cameras]) if merger else []
     return [*merging, *(node for nodes in cameras for node in nodes)]
@@ -103,7 +104,7 @@ def _fail(context: Any, message: str) -> None:
     An exception would do that too, but would stop every node of the parent. The launch service
     sets the same status for an error that is reported to its event loop, and goes on.
     """
-    launch.logging.get_logger(_PACKAGE).error(message)
+    launch.logging.get_logger(_PACKAGE).error(clean(message))
     context.asyncio_loop.call_exception_handler({"message": "The launch's exit status will be 1."})
 
 

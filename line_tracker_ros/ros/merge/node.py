@@ -21,6 +21,7 @@ from line_tracker_ros.ros.parameters import declare_parameters
 from line_tracker_ros.ros.publishers import first_rivals_fault
 from line_tracker_ros.ros.runtime import log_through, make, message_class, ros_session
 from line_tracker_ros.settings.merge import MERGE_NODE_NAME, MERGE_SPECS, MergeSettings
+from line_tracker_ros.user_text import clean
 
 _log = logging.getLogger(__name__)
 _OK, _WARN, _ERROR = 0, 1, 2
@@ -79,7 +80,7 @@ class MergeNode(Node):  # type: ignore[misc]
         for topic in (*self._heard, self._publisher.topic_name):
             if fault := first_rivals_fault(self, [topic]):
                 heard[topic] = fault
-        faults = heard | silent
+        faults = {topic: clean(fault) for topic, fault in (heard | silent).items()}
         self.health.report_frame(faults if now > self._started + _START_TIME else heard)
         blind = all(at < since for at in self._used.values())
         status = DiagnosticStatus(
