@@ -5,7 +5,7 @@ import numpy as np
 from line_tracker_ros.arrays import Image
 from line_tracker_ros.frames import Result
 from line_tracker_ros.health.detections import ScoreCheck, appearance_doubt
-from line_tracker_ros.health.picture import PictureCheck, thumbnail
+from line_tracker_ros.health.picture import PictureCheck, Thumbnail
 from line_tracker_ros.health.stereo import stereo_doubt
 from line_tracker_ros.health.turns import TurnCheck
 from line_tracker_ros.health.verdict import Verdict
@@ -13,6 +13,7 @@ from line_tracker_ros.settings import Settings
 
 _PERIOD = 0.09
 """Seconds between two frames that are judged. Nothing is gained from every one of a fast camera."""
+_STEREO_PERIOD, _APPEARANCE_PERIOD = 10.0, 3.0
 _RECOVERY = 2.0
 """Seconds after which a fault that shows only in some frames counts as over."""
 _TWO_CAMERAS = (
@@ -31,6 +32,7 @@ class FrameChecks:
         self._frame_id: str | None = None
         self._faults: dict[str, str] = {}
         self._unchecked = 0.0
+        self._shape: tuple[int, ...] = ()
 
     def apply(
         self, result: Result, image: Image | None, seconds: float, settings: Settings
@@ -56,14 +58,16 @@ class FrameChecks:
         self, result: Result, image: Image | None, seconds: float, settings: Settings
     ) -> dict[str, str]:
         frame, found, faults = result.frame, result.detections, {}
-        grey = None if frame.image is None else thumbnail(frame.image)
+        grey = None if frame.image is None else Thumbnail(frame.image)
         if grey is not None and image is not None:
             frozen_time = settings.image.frozen_time
             faults["picture"] = self._picture.fault(grey, found, seconds, frozen_time)
-            if self._picture.has_noise and self._stereo.is_due(seconds):
+            if image.shape != self._shape:
+                self._shape, self._stereo = image.shape, Verdict()
+            if self._picture.has_noise and self._stereo.is_due(seconds, _STEREO_PERIOD):
                 self._stereo.weigh(stereo_doubt(image), seconds)
             faults["stereo"] = self._stereo.fault
-        if self._appearance.is_due(seconds):
+        if self._appearance.is_due(seconds, _APPEARANCE_PERIOD):
             doubt = appearance_doubt(found, settings.reid.min_score)
             self._appearance.weigh(self._appearance.fault if doubt is None else doubt, seconds)
         return faults | {

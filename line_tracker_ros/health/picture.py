@@ -2,6 +2,7 @@
 
 import zlib
 from collections import deque
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -10,9 +11,10 @@ from line_tracker_ros.arrays import Image
 from line_tracker_ros.health.verdict import Verdict
 from line_tracker_ros.tracking.data import Detections
 
-_SAMPLES, _CELLS = (128, 48), (16, 12)
+_SAMPLES, _CELLS = (128, 24), (16, 12)
 _SAMPLES_PER_CELL = _SAMPLES[0] * _SAMPLES[1] // (_CELLS[0] * _CELLS[1])
-_BLANK_SECONDS = 0.5
+_BLANK_SECONDS, _PERIOD = 0.5, 0.3
+"""How long a picture must be blank, and the seconds between two looks at a sound one."""
 _DARK, _BRIGHT = 40, 245
 """Grey levels beyond which a smooth picture is no lit wall, but a cover or a glare."""
 _CONTRAST = 2.5
@@ -31,10 +33,17 @@ _FROZEN = (
 )
 
 
-def thumbnail(image: Image) -> Image:
-    """Return grey samples of a BGR image. They are not averaged, so they keep its noise."""
-    samples = cv2.resize(image, _SAMPLES, interpolation=cv2.INTER_NEAREST)
-    return cv2.cvtColor(samples, cv2.COLOR_BGR2GRAY)
+class Thumbnail:
+    """Grey samples of a BGR image, which are taken only if a check reads them."""
+
+    def __init__(self, image: Image) -> None:
+        self._image = image
+
+    @cached_property
+    def grey(self) -> Image:
+        """The samples. They are not averaged, so they keep the image's noise."""
+        samples = cv2.resize(self._image, _SAMPLES, interpolation=cv2.INTER_NEAREST)
+        return cv2.cvtColor(samples, cv2.COLOR_BGR2GRAY)
 
 
 class PictureCheck:
@@ -47,10 +56,15 @@ class PictureCheck:
         """Whether the camera has shown a sensor's picture. A drawing may stay the same."""
         self.frozen_for = 0.0
         """The seconds since the picture was last new, while it counts as frozen; else 0."""
-        self._age = 0.0
+        self._age, self._unchecked = 0.0, _PERIOD
 
-    def fault(self, grey: Image, found: Detections, seconds: float, frozen_time: float) -> str:
-        """Return the fault of a `thumbnail` with these detections, `seconds` after the last."""
+    def fault(self, image: Thumbnail, found: Detections, seconds: float, frozen_time: float) -> str:
+        """Return the fault of an image with these detections, `seconds` after the last."""
+        rested, self._unchecked = self._unchecked > 0, self._unchecked + seconds
+        due = rested and self._unchecked >= _PERIOD  # A slow camera has the same budget per frame.
+        if not due and self._blank.is_clear and self._frozen.is_clear:
+            return ""
+        grey, self._unchecked = image.grey, 0.0
         steps = cv2.absdiff(grey[:, 1:], grey[:, :-1])
         self.has_noise = self.has_noise or cv2.countNonZero(steps) > (1 - _DRAWN) * steps.size
         look = _blank_look(grey, cv2.mean(steps)[0], found)

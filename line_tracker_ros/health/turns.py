@@ -6,16 +6,17 @@ from collections import deque
 import cv2
 import numpy as np
 
-from line_tracker_ros.arrays import Floats, Image
+from line_tracker_ros.arrays import Floats
 from line_tracker_ros.frames import Frame
+from line_tracker_ros.health.picture import Thumbnail
 from line_tracker_ros.health.verdict import Verdict
 
 _WINDOW, _MIN_STEPS, _MAX_STEPS = 3.0, 5, 256
 """The seconds over which the two turns are compared, and the steps that this takes."""
 _DELAYS = np.linspace(-0.3, 0.6, 46)
 """The seconds by which a stamp may follow its exposure."""
-_PERIOD = 0.25
-"""Seconds between two estimates."""
+_PERIOD, _CALM_PERIOD = 0.25, 1.0
+"""Seconds between two estimates: while a delay is suspected, and while none is."""
 _MIN_DELAY, _MIN_ERROR = 0.05, 0.05
 """Seconds, and rad/s: with less, someone who stands 3 m away hardly seems to move."""
 _EXPLAINED = 0.7
@@ -36,36 +37,45 @@ class TurnCheck:
 
     def __init__(self) -> None:
         self._verdict = Verdict(recovery=4 * _PERIOD)
-        self._before: tuple[Floats, Floats] | None = None
+        self._before: tuple[Floats | None, Floats] | None = None
         self._steps: deque[tuple[float, float, float, float]] = deque(maxlen=_MAX_STEPS)
         """A step's start and end, the poses' heading at its end, and the picture's turn."""
+        self._turned = -math.inf
+        """When the poses last turned."""
         self._now = self._estimated = self._heading = self._delay = 0.0
         self.errors = (0.0, 0.0)
         """What the delay now adds to a bearing, in radians, and to its rate, in rad/s."""
 
-    def fault(self, frame: Frame, grey: Image | None, seconds: float, allowed: float) -> str:
-        """Take a frame with its `thumbnail`. `allowed` is `image.stamp_delay`."""
-        before, steps, self._before = self._before, self._steps, None
+    def fault(self, frame: Frame, image: Thumbnail | None, seconds: float, allowed: float) -> str:
+        """Take a frame and its samples. `allowed` is `image.stamp_delay`."""
+        before, steps, camera, pose = self._before, self._steps, frame.camera, frame.pose
         self._now += seconds
-        if grey is not None and frame.camera and frame.pose is not None:
-            profile = np.diff(cv2.reduce(grey, 0, cv2.REDUCE_AVG, dtype=cv2.CV_32F)[0])
-            self._before = profile, frame.pose[:3, :3]
-        if before is None or self._before is None or frame.camera is None:
+        if image is None or camera is None or pose is None:
             steps.clear()
-            self.errors = 0.0, 0.0
-            return self._verdict.fault if self._before else ""
-        x, _, z = before[1][:, 2].dot(self._before[1]).tolist()
-        self._heading += math.atan2(x, z)
-        sample = frame.camera.size[0] / (len(before[0]) + 1) / float(frame.camera.matrix[0, 0])
-        turn = _shift(before[0], self._before[0]) * sample
+            self._before, self.errors = None, (0.0, 0.0)
+            return ""
+        last_profile, last_rotation = before or (None, pose[:3, :3])
+        x, _, z = last_rotation[:, 2].dot(pose[:3, :3]).tolist()
+        self._heading += (step := math.atan2(x, z))
+        self._turned = self._now if abs(step) > _MIN_ERROR * seconds / 2 else self._turned
+        profile, turn = None, math.nan
+        if self._now < self._turned + _CALM_PERIOD:
+            means = cv2.reduce(image.grey, 0, cv2.REDUCE_AVG, dtype=cv2.CV_32F)[0]
+            profile = means[1:] - means[:-1]
+            if last_profile is not None:
+                sample = camera.size[0] / len(means) / float(camera.matrix[0, 0])
+                turn = _shift(last_profile, profile) * sample
+        self._before = profile, pose[:3, :3].copy()
         steps.append((self._now - seconds, self._now, self._heading, turn))
         while steps[0][1] < self._now - _WINDOW - _DELAYS[-1]:
             steps.popleft()
-        if self._now >= self._estimated + _PERIOD:
+        if profile is not None and self._now >= self._estimated + (
+            _CALM_PERIOD if self._verdict.is_clear else _PERIOD
+        ):
             self._estimated = self._now
             self._estimate(allowed)
         if self._verdict.fault:
-            recent = [step for step in steps if step[1] > self._now - 2 * abs(self._delay)]
+            recent = [s for s in steps if s[1] > self._now - 2 * abs(self._delay)]
             rates = np.diff([s[2] for s in steps][-len(recent) - 1 :]) / seconds
             if len(rates):
                 self.errors = float(np.abs(rates).max()) * abs(self._delay), float(np.ptp(rates))

@@ -4,8 +4,6 @@ import math
 
 _MAX_WEIGHT = 0.4
 """One frame's share of a fault at most, so that it takes three, however slow the camera is."""
-_RECHECK = 3.0
-"""Seconds between the runs of a costly check, while its verdict is settled."""
 
 
 class Verdict:
@@ -39,7 +37,10 @@ class Verdict:
         self._unchecked = 0.0
         return self.fault
 
-    def is_due(self, seconds: float) -> bool:
-        """Return whether a costly check must run on this frame, `seconds` after the last one."""
+    def is_due(self, seconds: float, period: float) -> bool:
+        """Return whether a costly check must run on this frame, `seconds` after the last one.
+
+        It runs on every frame while the verdict is open, and else once in `period` seconds.
+        """
         self._unchecked += seconds
-        return 0 < self._level < 1 or self._unchecked >= _RECHECK
+        return 0 < self._level < 1 or self._unchecked >= period

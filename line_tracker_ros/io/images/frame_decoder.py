@@ -20,8 +20,8 @@ from line_tracker_ros.settings.stages import ImageSettings
 
 Decode: TypeAlias = Callable[[Any, NeededScale | None, ToneMapper], tuple[Image, int]]
 _SIGNATURES = (b"\xff\xd8\xff", b"\x89PNG")
-_PERIOD = 0.1
-"""The seconds that a frame counts for, so that a settled layout is checked on every thirtieth."""
+_RECHECK = 50
+"""Frames between two checks of a layout that is settled."""
 _MISNAMED = (
     "the image is labelled '{:.40}', but its bytes seem to be {}; correct the driver's pixel"
     " format, or set image.encoding to the true one"
@@ -37,6 +37,7 @@ class FrameDecoder:
 
     def __init__(self) -> None:
         self._tone, self._layout = ToneMapper(), Verdict()
+        self._label = ("", 0, 0)
 
     def frame(
         self,
@@ -57,8 +58,10 @@ class FrameDecoder:
         elif raw and settings.encoding:
             message.encoding = settings.encoding
         elif raw:
-            if self._layout.is_due(_PERIOD):
-                self._layout.weigh(_doubt(message), _PERIOD)
+            if (label := (message.encoding, message.width, message.step)) != self._label:
+                self._label, self._layout = label, Verdict()
+            if self._layout.is_due(1, _RECHECK):
+                self._layout.weigh(_doubt(message), 1)
             if fault := self._layout.fault:
                 # People still show in a mosaic that is read as grey, or with the wrong colours.
                 faults["encoding" if "be bayer" in fault else "pixels"] = fault

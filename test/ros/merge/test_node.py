@@ -44,3 +44,25 @@ def test_wrong_parameters_are_refused(rig, given, cause):
     given = {name: value.format(rig.namespace) for name, value in given.items()}
     assert rig.spawn("merge_node", given | {"fixed_frame": "odom"}).wait(60) == 2
     assert cause in rig.log
+
+
+def test_a_camera_whose_clock_is_500_s_off_is_left_out_though_it_starts_first(rig):
+    from line_tracker_ros.ros.runtime import make
+
+    def send(camera, offset):
+        message = make("line_tracker_ros/TrackArray", pose_frame_id="odom")
+        message.header.stamp = rig.node.get_clock().now().to_msg()
+        message.header.stamp.sec += offset
+        rig.publish(f"{camera}/tracks", message)
+        rig.spin(0.05)
+
+    def is_merged_without_rear():
+        send("rear", 500), send("front", 0)
+        return f"leaving out {rig.namespace}/rear" in rig.log and len(rig.tracks) > early + 5
+
+    rig.spawn("merge_node", {"cameras": "front,rear", "fixed_frame": "odom", "timeout": 10.0})
+    rig.wait(rig.status, 60)
+    early = len(rig.wait(lambda: send("rear", 500) or rig.tracks))
+    rig.wait(is_merged_without_rear, 60)
+    assert rig.tracks[-1].header.stamp.sec < rig.tracks[0].header.stamp.sec - 300
+    assert f"leaving out {rig.namespace}/front" not in rig.log
