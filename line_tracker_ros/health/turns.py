@@ -96,8 +96,8 @@ class TurnCheck:
                 self._verdict.weigh("", _PERIOD)
         elif present > _MIN_ERROR**2 and errors.min() < (1 - _EXPLAINED) * present:
             way = "late" if delay > 0 else "early"
-            self._delay = delay
-            self._verdict.weigh(_LATE.format(abs(delay), way, allowed + delay), _PERIOD)
+            self._delay, cure = delay, round(100 * (allowed + delay)) / 100
+            self._verdict.weigh(_LATE.format(abs(delay), way, cure), _PERIOD)
 
 
 def _shift(before: Floats, after: Floats) -> float:
