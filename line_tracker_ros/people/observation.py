@@ -12,8 +12,8 @@ from line_tracker_ros.tracking.assignment import nearby_boxes
 from line_tracker_ros.tracking.association import Association
 from line_tracker_ros.tracking.geometry import ious, overlaps
 
-STEADY_STEP = 0.3
-"""Seconds. Within a longer time step, one person could take another's place unseen."""
+STEADY_STEP = 0.4
+"""Seconds in which a walker covers a body's width, and so could take another's place unseen."""
 _BYSTANDER_SCORE = 0.3
 """The normalised score from which a detection may be a bystander, though it starts no track."""
 _GAP_FORGETTING = 4.0

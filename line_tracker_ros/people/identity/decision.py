@@ -25,6 +25,8 @@ _CONTINUITY = 5.0
 """Log odds. A track that misses no detection seldom passes to someone who was never detected."""
 _MAX_PLACE_IN_CROWD = 3.0
 """Log odds. The most that a place counts for a pinned person among other bodies: 95%."""
+_FIRST_PLACE_TIME = 1.0
+"""Seconds for which more than that still keeps a newcomer as a rival. Then their views decide."""
 _MAX_UNVERIFIED_GAP = 1.5
 """Seconds. Without appearance, a track that resumes after longer may be anyone's."""
 
@@ -68,6 +70,8 @@ def decide(
     rows, odds, returns = pairs.rows, pairs.odds, np.arange(pairs.first_return, len(pairs.rows))
     decision.resembling = {seen[row] for row in rows[returns[odds[returns] > _RESEMBLING]]}
     alone = (odds - excess).tolist()
+    ages = np.array([now - seen[row].tracklet.first_seen for row in rows[returns]])
+    odds[returns] -= excess[returns] * np.minimum(ages / _FIRST_PLACE_TIME, 1)
     odds[:count] = np.maximum(odds[:count], _BARELY)
     # A newcomer is a candidate only if their track still follows them.
     odds[returns] += odds[rows[returns]]

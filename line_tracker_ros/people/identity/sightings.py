@@ -40,6 +40,8 @@ _STAY_TIME = 30.0
 """Seconds for which someone out of view tends to stay where they were."""
 _STATURE_DEVIATION = 0.06
 """Metres between two measurements of one person's height."""
+_MAX_STATURE_EVIDENCE = 4.0
+"""Log odds. About one measurement in fifty is of a body that bends or is partly hidden."""
 
 
 def sightings_of(association: Association, rows: Ints) -> Floats:
@@ -121,6 +123,7 @@ def fixed_frame_odds(before: Floats, now: Floats, seconds: Floats, c: IdentityCo
     spread = np.maximum(error, _SPOT)
     stayed = np.exp(-np.square(moved / spread) / 2 - seconds / _STAY_TIME)
     odds: Floats = np.fmax(c.stay_evidence * stayed * np.minimum(2 * _SPOT / spread, 1), 0)
-    odds -= np.fmax(np.square((now[:, STATURE] - before[:, STATURE]) / _STATURE_DEVIATION) / 2, 0)
+    squares = np.fmax(np.square((now[:, STATURE] - before[:, STATURE]) / _STATURE_DEVIATION), 0)
+    odds -= np.minimum(squares / 2, _MAX_STATURE_EVIDENCE)
     odds[moved > _RUNNING * seconds + 3 * error + _SPOT] = -np.inf
     return odds

@@ -1,5 +1,6 @@
 """The gallery of hidden people in the cascade and in the papers' trackers, on its own."""
 
+import numpy as np
 import pytest
 from scenes import FEATURES, at, follow, people_at
 
@@ -62,3 +63,13 @@ def test_appearance_features_may_come_and_go(name):
     for found in frames[3:6]:
         found.reid_features = None
     assert ids(name, frames) == [[1]] * 9
+
+
+@pytest.mark.parametrize("rate", [3, 10, 30])
+def test_a_chosen_person_who_turns_round_alone_keeps_their_id_at_any_rate(rate):
+    tracker = create_tracker()
+    for number in range(3 * rate):
+        found, turn = people_at({0: at(200 + 40 * number / rate)}), np.clip(number / rate - 1, 0, 1)
+        found.reid_features[0] = np.cos(turn) * FEATURES[0] + np.sin(turn) * FEATURES[1]
+        tracks = tracker.track(found, number / rate, (640, 480))
+        assert (tracks.ids.tolist(), tracks.unseen.tolist(), tracker.pin(1)) == ([1], [0], True)

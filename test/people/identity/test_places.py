@@ -59,9 +59,12 @@ def test_nobody_moves_faster_than_a_run(metres, expected):
     assert last_ids(frames(person, ahead=3), later, between=frames([], 12)) == [expected]
 
 
-@pytest.mark.parametrize(("height", "expected"), [(1.8, 1), (1.55, 2)])
-def test_someone_of_another_height_is_a_stranger(height, expected):
-    assert last_ids(frames([(0, 1.85, A)]), frames([(0, height, A)])) == [expected]
+@pytest.mark.parametrize(
+    ("height", "similarity", "expected"), [(1.8, 0.82, 1), (1.55, 0.82, 2), (1.55, 1, 1)]
+)
+def test_another_height_counts_against_a_return_within_a_bound(height, similarity, expected):
+    feature = similarity * A + np.sqrt(1 - similarity**2) * np.eye(8)[1]
+    assert last_ids(frames([(0, 1.85, A)]), frames([(0, height, feature)])) == [expected]
 
 
 def test_the_pipeline_pins_a_published_id_until_a_reset():
