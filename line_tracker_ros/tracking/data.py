@@ -79,6 +79,8 @@ class Detections(Table):
     places: Floats | None = None
     """(n, 6), which the pipeline measures: the range by a sensor and its variance; x and y in the
     fixed frame and their standard deviation; the upright height. All in metres, NaN if unknown."""
+    top_scores: Floats | None = None
+    """The top heatmap at each of the `tops`, if a regressed axis gives those."""
 
     @classmethod
     def from_boxes(

@@ -69,7 +69,8 @@ def decode_pyramid(
     features = _score_features(heads["top"][0], boxes, tops, raw[kept])
     calibrated = expit(features.dot(weights))
     sure = (calibrated >= min_score).nonzero()[0]
-    return Detections(boxes[sure], calibrated[sure], tops=tops[sure]), features[sure]
+    found = Detections(boxes, calibrated, tops=tops, top_scores=expit(features[:, 1]))
+    return found.take(sure), features[sure]
 
 
 def tops_along(boxes: Floats, axes: Floats) -> Floats:

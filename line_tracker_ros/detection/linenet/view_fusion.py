@@ -84,6 +84,8 @@ def fuse_views(
     if found.tops is not None:
         axes = np.nan_to_num(found.axes())
         fused.tops = tops_along(boxes, (votes[..., None] * axes[members]).sum(axis=1))
+    if found.top_scores is not None:
+        fused.top_scores = (found.top_scores[members] * (members >= 0)).max(axis=1)
     order = (-scores).argsort(kind="stable")
     # Joints gain from zoom, but not in a view that hardly found the person.
     sharpest = (seen * np.sqrt(zooms)).argmax(axis=1)

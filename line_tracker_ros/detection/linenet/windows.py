@@ -169,5 +169,5 @@ def back_to_image(
     within = (corners[:, :2] + slack > inner[own, :2]) & (corners[:, 2:] - slack < inner[own, 2:])
     corners = np.clip(corners, np.tile(inner[own, :2], 2), np.tile(inner[own, 2:], 2))
     whole = np.flatnonzero(within.all(axis=1))
-    moved = Detections(boxes_between(corners), found.scores, found.labels, points[:, 2])
+    moved = found.replace(boxes=boxes_between(corners), tops=points[:, 2])
     return moved.take(whole), own[whole]

@@ -72,6 +72,12 @@ class ClineSettings:
     motion: bool = setting(
         True, "Add the motion distance to the cost (Eq. 10). Turn it off for the paper's ablation."
     )
+    min_top_heat: float = setting(
+        0.5,
+        "With pyramid heads, a low-score detection has a top for Eq. 12 only if the top heatmap"
+        " reaches this there. Lower it to use more such detections.",
+        SHARE,
+    )
 
 
 @dataclass(frozen=True)

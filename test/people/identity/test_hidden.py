@@ -73,3 +73,16 @@ def test_a_chosen_person_who_turns_round_alone_keeps_their_id_at_any_rate(rate):
         found.reid_features[0] = np.cos(turn) * FEATURES[0] + np.sin(turn) * FEATURES[1]
         tracks = tracker.track(found, number / rate, (640, 480))
         assert (tracks.ids.tolist(), tracks.unseen.tolist(), tracker.pin(1)) == ([1], [0], True)
+
+
+def test_a_stranger_in_a_chosen_persons_last_place_does_not_block_their_return():
+    tracker, stranger = create_tracker(), 0.7 * FEATURES[0] + 0.71 * FEATURES[1]
+    follow(tracker, [people_at({0: at(200)})] * 10)
+    assert tracker.pin(1)
+    for number in range(10, 45):
+        found = people_at(
+            {} if number < 13 else {1: at(200)} | ({0: at(500)} if number > 20 else {})
+        )
+        found.reid_features[:1] = stranger
+        tracks = tracker.track(found, number / 10, (640, 480))
+    assert tracks.boxes[tracks.ids == 1, 0] == pytest.approx([500], abs=5)

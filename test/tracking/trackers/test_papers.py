@@ -57,6 +57,14 @@ def test_fairline_tells_a_swap_by_the_embeddings_of_both_ends():
     assert fused[0] == pytest.approx([0.8, 0.6])
 
 
+@pytest.mark.parametrize(("heat", "last"), [(0.6, [1]), (0.3, [0])])
+def test_a_low_score_continues_a_key_line_only_if_the_top_heatmap_confirms_it(heat, last):
+    frames = [Detections.from_boxes([at(200)], [score]) for score in (0.9, 0.9, 0.3)]
+    for found in frames:
+        found.tops, found.top_scores = np.array([[220.0, 100]]), np.array([heat])
+    assert follow(pure("cline"), frames)[-1] == last
+
+
 def test_fairmot_matches_by_embeddings_within_its_gate_and_then_by_overlap():
     frames = [people_at({0: [200, 100, 16, 300], 1: [232, 100, 16, 300]})] * 3
     frames.append(people_at({0: [232, 100, 16, 300], 1: [200, 100, 16, 300]}))

@@ -72,6 +72,8 @@ class CLine(Tracker):
         high = scores > self._high_score()
         recovered = ~high & (scores >= settings.low_score)
         recovered &= key_lines.line_scores(detections) > settings.min_line_score
+        if detections.top_scores is not None:
+            recovered &= detections.top_scores >= settings.min_top_heat
         first_pool = (tracks.misses == 0) | self._key_tracks()
         tracks.detections = np.full(len(tracks), -1)
 
