@@ -79,8 +79,9 @@ def _read_folder(folder: Path, first: int | None) -> tuple[list[Photo], bool]:
         return _read_lsp(table, files, first), False
     stems, files = {path.stem for path in files}, files[:first]
     if labels := find_child(folder, "Annotations"):
+        photos = [_read_voc(path, labels) for path in files]
         _report_unmatched(labels, stems, ".xml")
-        return without_bad_boxes([_read_voc(path, labels) for path in files], labels), True
+        return without_bad_boxes(photos, labels), True
     files = _without_near_copies(files)
     if labels := find_child(folder, "labels"):
         _report_unmatched(labels, stems | {"classes"}, ".txt")
