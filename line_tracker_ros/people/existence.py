@@ -41,4 +41,11 @@ def weigh(tracklet: Tracklet, score: float, seconds: float, settings: Settings) 
     change = excess * (c.rise_rate if excess > 0 else c.fall_rate) * min(seconds, c.max_time_bonus)
     least = min(LEAST, prior(0, settings))
     tracklet.existence = odds = min(max(tracklet.existence + change, least), MOST)
-    tracklet.confirmed = odds >= (_DROPPED if tracklet.confirmed else 0)
+    tracklet.started |= score >= settings.cascade.start_score
+    tracklet.confirmed = tracklet.started and odds >= (_DROPPED if tracklet.confirmed else 0)
+
+
+def start_again(tracklet: Tracklet, settings: Settings) -> None:
+    """Take the evidence from a track that has passed to another body, which may be clutter."""
+    if tracklet.score < settings.cascade.start_score:
+        tracklet.existence, tracklet.confirmed, tracklet.started = prior(0, settings), False, False

@@ -20,6 +20,8 @@ class Tracklet:
     """The log odds that the body is a person's."""
     confirmed: bool = False
     """Whether it counts as one; see `existence.py`."""
+    started: bool = True
+    """False from when it proves to be another body, until it reaches a new track's score."""
     feature: Floats | None = None
     """Its appearance in the last moments, as a weighted sum of features."""
     visibility: float = 0.0

@@ -3,6 +3,7 @@
 import math
 
 from line_tracker_ros.arrays import Floats
+from line_tracker_ros.people import existence
 from line_tracker_ros.people.events import ENDED, Event
 from line_tracker_ros.people.identity.decision import Decision, Move, decide
 from line_tracker_ros.people.identity.pairs import return_odds
@@ -30,6 +31,7 @@ class Identifier:
     ) -> None:
         self._rows, self._events, self._now = rows, events, now
         self._settings, self._step = association.settings, association.step
+        self._tentative = association.tentative
 
     def run(self, seen: list[Person], sightings: Floats, compares: bool) -> set[Person]:
         """Give each detected track to its person. Return the newcomers who resemble someone.
@@ -129,6 +131,8 @@ class Identifier:
         self._rows.append(other := person.give_up_track(self._now))
         person.gallery.discard_recent()
         person.reason = f"their track may follow someone else; its margin is {margin:.1f} log odds"
+        if margin < 0 and self._tentative:
+            existence.start_again(other.tracklet, self._settings)
         self._update_candidates(other, sighting, compares)
         if other.candidates and person in other.candidates and not person.left:
             prior, seen_at = other.candidates[person]

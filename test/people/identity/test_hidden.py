@@ -86,3 +86,12 @@ def test_a_stranger_in_a_chosen_persons_last_place_does_not_block_their_return()
         found.reid_features[:1] = stranger
         tracks = tracker.track(found, number / 10, (640, 480))
     assert tracks.boxes[tracks.ids == 1, 0] == pytest.approx([500], abs=5)
+
+
+@pytest.mark.parametrize(("score", "expected"), [(0.55, []), (0.9, [2])])
+def test_a_track_that_passes_to_another_body_needs_a_new_tracks_score(score, expected):
+    tracker, other = create_tracker(), people_at({1: at(200)})
+    other.scores[0] = score
+    other.reid_features[0] = 0.7 * FEATURES[0] + 0.71 * FEATURES[1]
+    frames = [people_at({0: at(200)})] * 10 + [NOBODY.replace(view_changed=True)] + [other] * 15
+    assert [track_id for track_id in follow(tracker, frames)[-1] if track_id] == expected
