@@ -15,7 +15,6 @@ import room
 from line_tracker_ros.frames import Frame
 from line_tracker_ros.navigation.cloud import PeopleCloud
 from line_tracker_ros.navigation.messages import target_pose
-from line_tracker_ros.people.target import Target
 from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking import Detections
@@ -47,31 +46,30 @@ def avoid() -> None:
     above.scatter(y, x, s=3)
     for body, name in zip(people, ("walking left", "seated", "lying"), strict=True):
         above.plot(body.y, body.x, "r+")
-        above.text(body.y, body.x + 0.75, name, ha="center")
+        above.text(body.y, body.x + (1.1 if name == "lying" else 0.75), name, ha="center")
     above.set(xlabel="y (m)", ylabel="x (m)", title="from above", xlim=(3.2, -3.4), ylim=(2.4, 5.7))
     figure.savefig(HERE / "avoid.png", dpi=90)
 
 
 def follow() -> None:
     """Draw the target's poses while a robot follows them for 30 seconds."""
-    pipeline, target, base, rows = Pipeline(SETTINGS, load_model=False), Target(), room.Base(), []
+    pipeline, base, rows = Pipeline(SETTINGS, load_model=False), room.Base(), []
     for n in range(30 * room.RATE):
         people, goal = room.crossing_walkers(n / room.RATE), np.nan
         image = base.view(people)
-        spots = [np.nonzero(image[..., channel]) for channel in range(3)]
+        spots = [np.nonzero(image[..., channel] > 100) for channel in range(3)]
         boxes = [[x.min(), y.min(), np.ptp(x) + 1, np.ptp(y) + 1] for y, x in spots if len(x)]
         found = Detections.from_boxes(boxes, [0.9] * len(boxes))
-        target.pin(pipeline.tracker)
         frame = Frame(image, n / room.RATE, 0, found, camera=room.CAMERA, pose=base.camera_pose)
         result = pipeline.run(frame)
-        if pose := target_pose(result, target.update(result)):
+        if pose := target_pose(result):
             goal = complex(*struct.unpack("<7d", pose[-56:])[:2])
             place = base.relative(goal)
             base.drive(min(max(abs(place) - 1.6, 0), 1), 2 * cmath.phase(place))
         else:
             base.drive(base.speed, 0)
         if n == 0:
-            target.choose(target.nearest())
+            pipeline.target.choose(int(result.tracks.ids[result.tracks.boxes[:, 3].argmax()]))
         rows.append([*people, base.place, goal])
     chosen, *others, robot, goals = np.array(rows).T
     figure, axes = plt.subplots(figsize=(5.6, 4.8), layout="tight")

@@ -31,16 +31,16 @@ def floor_of(
     """Return the floor by the settings, else by the robot's base, else by the fixed frame.
 
     `pose` is the optical frame's in the fixed frame, and `base` the name of the robot's base with
-    the pose in that. Odometry drifts up and down, while the base stays on the floor.
+    the pose in that. Odometry sinks and tilts, while the base stays on the floor.
     """
     pitch, height, deviation = math.radians(settings.camera_pitch), settings.camera_height, _STEP
     up, level = (0.0, -math.cos(pitch), -math.sin(pitch)), pose
-    if level is None and base and not pitch:
+    footprint = base is not None and base[0].endswith("footprint")
+    if base and (not pitch if pose is None else footprint):
         level = base[1]
     if level is not None:
         x, y, z = level[2, :3].round(6).tolist()
         up = x, y, z
-    footprint = base is not None and base[0].endswith("footprint")
     if settings.floor_from_tf and pose is not None and not footprint:
         height = float(pose[2, 3])
     elif base and not height:

@@ -29,6 +29,8 @@ _EDGE_PIXELS, _EDGE_SHARE = 1.5, 0.015
 """The noise of a box's edge is so many pixels, and this share of the box's height."""
 _BORDER = 0.005
 """A box within this share of the image's side from its edge is cut by it."""
+_HIDDEN = 0.2
+"""The probability of being in view below which a joint is surely hidden."""
 _STEEP = math.sin(math.radians(62))
 """Seen from further above or below, a body's height no longer shows in the image."""
 _MAX_SLOPE, _LEAST_SIDE = 20.0, 3e-3
@@ -54,7 +56,7 @@ class Measurements(Table):
     rolled: Floats
     """How far the picture is rolled there: 0 if it is upright, and 1 at 45 degrees."""
     cut: Mask
-    """(n, 3): whether the image's edge cuts it above, below, and at a side."""
+    """(n, 3): whether it is cut off above, below, and at a side."""
     head: Floats
     """(n, 2): the slopes, left and up, of the key line's top; NaN if it was not detected."""
     landmarks: Floats
@@ -120,6 +122,8 @@ def measure(found: Detections, camera: Camera, up: Floats) -> Measurements:
     if found.ranges is not None:
         network = found.ranges * camera.matrix[1, 1] * local[:, 0, 0] / rays[:, 0, 2].clip(1e-3)
         network[~((network > 0) & (network < 1e4))] = np.nan
+    # A body with hips and no head is cut by something, such as a shelf or an overlay.
+    headless = (seen[:, HEAD] < _HIDDEN) & (seen[:, HIPS:ANKLES].max(axis=1) > skeleton.IN_VIEW)
     return Measurements(
         axes,
         steep,
@@ -128,7 +132,7 @@ def measure(found: Detections, camera: Camera, up: Floats) -> Measurements:
         width,
         2 * (_EDGE_PIXELS / sides[:, 1] + _EDGE_SHARE) ** 2 + (_ROLL_SIGMA * rolled) ** 2,
         rolled,
-        np.column_stack([near[:, 1], far[:, 1], near[:, 0] | far[:, 0]]),
+        np.column_stack([near[:, 1] | headless, far[:, 1], near[:, 0] | far[:, 0]]),
         np.where(has_top[:, None], slopes[:, 7], np.nan),
         np.concatenate([slopes[:, 8:13], seen[..., None]], axis=2),
         (slopes[:, 14, 0] - slopes[:, 13, 0]) * seen[:, SHOULDERS],

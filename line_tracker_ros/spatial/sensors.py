@@ -97,7 +97,7 @@ class Sensors:
         ego = self._ego
         change = ego.advance(pose, seconds, jumped=pose_jumped)
         frame = floor_frame(None if ego.fixed else floor.up)
-        up = frame.axes[:, 2].dot(ego.pose[:3, :3])
+        up = frame.axes[:, 2].dot(ego.pose[:3, :3]) if pose is None else np.array(floor.up)
         measurements = measure(found, camera, up)
         self._depth_age.advance(depth, seconds)
         if depth is not None and len(found):

@@ -52,14 +52,17 @@ _NAMED_CHANGE = 0.2
 """Up to this change of a box's size, its range still rests mostly on an unchanged depth image."""
 _STAMP_ERROR = 0.02
 """Seconds between an image and its pose, which blur a bearing while the camera turns."""
-_BROADEST = 0.42
-"""Statures. A standing body is broader only while it swings its limbs."""
+_BUILDS = 0.24, 0.42
+"""Statures. A standing body is narrower only in profile or partly hidden, and broader only while it
+swings its limbs."""
 _MAX_SLANT = 10.0
 """A body's distance over its range, which even a steep view does not reach."""
 _SWAY = 0.01
 """Metres by which the centre of a body that stands still moves."""
 _CRAWL = 0.3
 """Metres that someone who crouches or lies moves in a second, as a random walk."""
+_MAX_LAG = 0.5
+"""Metres: the most that the standard deviation of such a body gains from its readings."""
 _LAP, _SHOULDERS, _LAP_TIME = 0.18, 0.33, 0.5
 """Metres by which the thighs put a seated body's centre before its trunk, metres between the
 shoulder joints, and the seconds over which the way that they face is averaged."""
@@ -249,6 +252,7 @@ def _correct(states: BodyStates, m: Measurements, scene: Scene) -> list[int]:
     boxed = np.isnan(readings.ranges[:FLOOR]).all(axis=0)
     for row in np.flatnonzero(boxed & settled(states, fit)).tolist():
         motions.halt(row, ahead[row], _CRAWL**2 * scene.seconds)
+        states.doubts[row] += min(abs(fused.ranges[row] - predicted[row]) / 2, _MAX_LAG) ** 2
     if ego.missing:
         # The camera may have turned, so the measurement is only good in the optical frame.
         motions.misses = centers - motions.states[:, :3]
@@ -317,7 +321,7 @@ def _remember(
     seated = (states.weights[:, shapes.SEATED] > 0.5) & ~m.steep & ~fit.legless
     rests = stands if scene.floor.height else stands | seated
     nearest = ranges - extent.half_depths
-    now = np.column_stack([np.minimum(m.width / m.height, _BROADEST), -m.bottom * nearest, ranges])
+    now = np.column_stack([np.clip(m.width / m.height, *_BUILDS), -m.bottom * nearest, ranges])
     usual = np.column_stack([states.builds, states.floors])
     usual += (now - usual) * (stands * min(scene.seconds / _USUAL_TIME, 0.3))[:, None]
     np.copyto(usual, now, where=np.isnan(usual) & np.column_stack([stands, rests, rests]))

@@ -20,6 +20,8 @@ _GREY_STEPS, _MIN_GREY_LEVELS = (1.0, 0.001, 1 / 255, 0.256, 0.257), 8
 """What one grey level of 8 bits becomes: as a float, as millimetres, in 0-1, and in 16 bits."""
 _SCENE_DEPTHS = (0.1, 200.0)
 """Metres. A real scene has some reading between these."""
+_SATURATED = 0.4
+"""No real surface puts this share of the readings at exactly the greatest value."""
 _MIN_SCORE = 0.4
 _PLACES = np.stack(np.meshgrid([0.35, 0.5, 0.65], [0.25, 0.4, 0.55]), -1).reshape(-1, 2)
 _SCENE_PLACES = np.stack(np.meshgrid(*[np.linspace(0.03, 0.97, 16)] * 2), -1).reshape(-1, 2)
@@ -64,6 +66,7 @@ class DepthCheck:
         due = self._trust < _MAX_TRUST or not self._frames % _TRUSTED_PERIOD
         due |= self._bad_frames > 0
         cause = (due and _grey_fault(depth)) or _scene_fault(depth)
+        depth = _without_limit(depth)
         if due and not cause:
             plane = -np.array(floor.up) / floor.height if floor.height else None
             self._judge_bodies(depth, camera, people, plane)
@@ -121,6 +124,15 @@ def _readings(depth: Floats) -> Floats:
     sample = depth[::step, ::step]
     readings: Floats = sample[(sample > 0) & (sample < np.inf)]
     return readings
+
+
+def _without_limit(depth: Floats) -> Floats:
+    """Some sensors and simulators write their greatest range for everything beyond it."""
+    if len(readings := _readings(depth)):
+        limit = readings.max()
+        if _SATURATED < np.mean(readings == limit) < 1:
+            return np.where(depth == limit, np.nan, depth)
+    return depth
 
 
 def _grey_fault(depth: Floats) -> str:

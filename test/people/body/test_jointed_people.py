@@ -196,6 +196,48 @@ def test_a_desk_in_front_is_not_the_range(joints):
     assert underside(result) == pytest.approx(0, abs=0.01)
 
 
+@pytest.mark.parametrize("limit", [6.0, 10.0, 65.535])
+def test_the_value_that_a_sensor_writes_beyond_its_range_is_no_range(limit):
+    robot, depth = Robot(), np.full((120, 160), limit, np.float32)
+    depth[100:] = 100 / np.arange(40, 60)[:, None]  # The floor.
+    result = robot.watch(Figure(5.0), 0.6, depth=depth)[-1]
+    assert result.located.positions[0, 0] == pytest.approx(5, abs=0.15)
+    assert not result.faults
+
+
+@pytest.mark.parametrize("floor", [True, False])
+def test_someone_whose_head_an_overlay_hides_keeps_their_range_and_stature(floor):
+    robot = Robot(0.4, floor=floor)
+    for figure in between(Figure(5.0), Figure(1.2), 3.8):
+        found = robot.detect(figure)
+        hidden = max(80 - found.boxes[0, 1], 0)
+        found.boxes += 0, hidden, 0, -hidden
+        found.tops[:, 1] += hidden
+        found.keypoints[found.keypoints[..., 1] < 80, 1:] = 80, 0.05
+        located = robot.see(None, found=found).located
+    assert located.positions[0, 0] == pytest.approx(1.2, abs=0.3)
+    assert located.sizes[0, 2] == pytest.approx(1.75, abs=0.15)
+
+
+def test_someone_who_comes_out_from_behind_another_stands_and_walks_on():
+    robot, figures = Robot(), between(Figure(2.5), Figure(4.0), 3)
+    for n, figure in enumerate(figures):
+        found = robot.detect(figure)
+        found.boxes[:, 2] *= min(0.1 + n / 5, 1)
+        located = robot.see(None, found=found, joints=False).located
+    assert located.positions[-1, 0] == pytest.approx(4, abs=0.2)
+    assert located.sizes[-1, 2] == pytest.approx(1.75, abs=0.1)
+
+
+def test_odometry_that_tilts_changes_no_range():
+    robot = Robot()
+    for degrees in np.linspace(0, 5, 20):
+        robot.odometry[:3, :3] = Rotation.from_euler("y", degrees, degrees=True).as_matrix()
+        located = robot.see(Figure(4.0)).located
+    assert located.positions[0, 0] == pytest.approx(4, abs=0.2)
+    assert located.sizes[0, 2] == pytest.approx(1.75, abs=0.1)
+
+
 def test_depth_that_recovers_is_used_again_within_five_seconds():
     robot, figure = Robot(1.5, floor=False), Figure(2.0)
     for scale, seconds in ((1, 1), (5, 3), (1, 5)):
