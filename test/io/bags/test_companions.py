@@ -21,7 +21,7 @@ FRAMES = 8
 
 
 def info(frame_id, focal=300.0, **fields):
-    k = np.array([focal, 0, 160, 0, focal, 120, 0, 0, 1])
+    k = np.array([focal, 0, 160, 0, focal, 120, 0, 0, 1], float)
     return lambda n: make(
         "sensor_msgs/CameraInfo", header=header(n, frame_id), width=320, height=240, k=k, **fields
     )
