@@ -21,7 +21,7 @@ from line_tracker_ros.io.formats.mot import find_sequences
 from line_tracker_ros.io.sources import open_source
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.geometry import corners_of, iou_matrix
-from line_tracker_ros.training.data.labels import read_labels
+from line_tracker_ros.training.data.formats.labels import read_labels
 
 MODELS = ("linenet-fast", "linenet-accurate", "linenet-heatmap")
 LONG_SIDE, SQUARE_STRETCH, FRAME_STEP = 640, 1.333, 8

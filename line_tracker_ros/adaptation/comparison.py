@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from line_tracker_ros.adaptation.teacher import SURE
+from line_tracker_ros.adaptation.labelling.teacher import SURE
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.detection import create_detector
 from line_tracker_ros.settings import Settings

@@ -4,16 +4,16 @@ import logging
 from collections.abc import Callable, Sequence
 
 from line_tracker_ros.adaptation.budget import Budget
-from line_tracker_ros.adaptation.contact_sheet import write_contact_sheets
-from line_tracker_ros.adaptation.footage import Footage
-from line_tracker_ros.adaptation.labelling import label, label_as_empty, teacher_of
-from line_tracker_ros.adaptation.sampling import PERIOD, Sample
+from line_tracker_ros.adaptation.labelling.contact_sheet import write_contact_sheets
+from line_tracker_ros.adaptation.labelling.footage import Footage
+from line_tracker_ros.adaptation.labelling.labels import label, label_as_empty, teacher_of
+from line_tracker_ros.adaptation.labelling.sampling import PERIOD, Sample
+from line_tracker_ros.adaptation.labelling.teacher import Teacher, default_teacher
 from line_tracker_ros.adaptation.split import Split, hold_back
-from line_tracker_ros.adaptation.teacher import Teacher, default_teacher
 from line_tracker_ros.detection.models import find_model
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.settings import Settings
-from line_tracker_ros.training.data.labels import read_labels
+from line_tracker_ros.training.data.formats.labels import read_labels
 from line_tracker_ros.training.data.photo import Photo
 
 _log = logging.getLogger(__name__)

@@ -21,9 +21,9 @@ from line_tracker_ros.adaptation.budget import Budget
 from line_tracker_ros.adaptation.rehearsal import Rehearsal
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.model_info import PREVIOUS
+from line_tracker_ros.networks.backbones.resnet import ResNet, SlimResNet
 from line_tracker_ros.networks.ensemble import with_member
 from line_tracker_ros.networks.linenet import LineNet
-from line_tracker_ros.networks.resnet import ResNet, SlimResNet
 from line_tracker_ros.networks.weights import load_weights, save_weights
 from line_tracker_ros.training.compute.distributed import DistributedContext
 from line_tracker_ros.training.compute.precision import MixedPrecision

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch.nn import functional as F
 
-from line_tracker_ros.adaptation.footage import Footage
+from line_tracker_ros.adaptation.labelling.footage import Footage
 from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.training.data.photo import Photo
 

@@ -15,9 +15,9 @@ from line_tracker_ros.adaptation.backgrounds import make_backgrounds
 from line_tracker_ros.adaptation.budget import Budget
 from line_tracker_ros.adaptation.dataset import make_labels, read_split
 from line_tracker_ros.adaptation.fine_tuning import BATCH, FineTuning, TrainingData
-from line_tracker_ros.adaptation.footage import Footage
 from line_tracker_ros.adaptation.joints import with_joints
-from line_tracker_ros.adaptation.labelling import teacher_of
+from line_tracker_ros.adaptation.labelling.footage import Footage
+from line_tracker_ros.adaptation.labelling.labels import teacher_of
 from line_tracker_ros.adaptation.split import Split
 from line_tracker_ros.detection.models import Model, find_model
 from line_tracker_ros.errors import UserError, require

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from line_tracker_ros.adaptation.sampling import Sample
+from line_tracker_ros.adaptation.labelling.sampling import Sample
 from line_tracker_ros.training.data.photo import Photo
 
 _PARTS = 5

@@ -65,7 +65,7 @@ def run(arguments: Namespace) -> None:
         require(module, "train", "adapt")
     from line_tracker_ros.adaptation.comparison import verdict
     from line_tracker_ros.adaptation.run import Job, adapt
-    from line_tracker_ros.training.data.labels import read_labels
+    from line_tracker_ros.training.data.formats.labels import read_labels
 
     job = Job(
         arguments.sources,

@@ -41,7 +41,7 @@ def run(arguments: Namespace) -> None:
     for module in ("torch", "safetensors", *(["nncf"] if arguments.int8 else [])):
         require(module, "train", "export")
     from line_tracker_ros.networks.loading import load_network
-    from line_tracker_ros.training.data.labels import read_labels
+    from line_tracker_ros.training.data.formats.labels import read_labels
     from line_tracker_ros.training.export.exporter import Export, export
 
     checkpoint, out = arguments.checkpoint, arguments.out

@@ -19,8 +19,8 @@ from line_tracker_ros.cli.options import bounded, report
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.io.files import write_atomically
 from line_tracker_ros.io.outputs import check_outputs
-from line_tracker_ros.training.data.coco import coco_text
-from line_tracker_ros.training.data.labels import read_labels
+from line_tracker_ros.training.data.formats.coco import coco_text
+from line_tracker_ros.training.data.formats.labels import read_labels
 from line_tracker_ros.training.labelling.completion import completed
 from line_tracker_ros.training.labelling.sources import read_sources
 from line_tracker_ros.training.labelling.teachers import Answers, BoxTeacher, JointTeacher

@@ -5,9 +5,9 @@ from torch import Tensor, nn
 
 from line_tracker_ros.model_info import MEMORY_CHANNELS
 from line_tracker_ros.networks.architecture import Architecture
+from line_tracker_ros.networks.backbones.resnet import activated, output_layer
 from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.networks.neck import TopDownNeck
-from line_tracker_ros.networks.resnet import activated, output_layer
 
 MAX_PRIOR_EFFECT = 0.2
 """How far the key-track heatmap may move a logit, so that feedback cannot keep a false track."""

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from line_tracker_ros.networks.resnet import ConvNorm, activated, output_layer
+from line_tracker_ros.networks.backbones.resnet import ConvNorm, activated, output_layer
 from line_tracker_ros.tracking.skeleton import JOINTS
 
 _WIDTHS = (48, 96, 128)

@@ -12,11 +12,11 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from line_tracker_ros.model_info import CLASS_HEAD, MEMORY_CHANNELS
-from line_tracker_ros.networks import dla, resnet50
 from line_tracker_ros.networks.architecture import Architecture
+from line_tracker_ros.networks.backbones import dla, resnet50
+from line_tracker_ros.networks.backbones.resnet import ResNet, SlimResNet, activated, output_layer
 from line_tracker_ros.networks.embeddings import Embeddings
 from line_tracker_ros.networks.neck import TopDownNeck
-from line_tracker_ros.networks.resnet import ResNet, SlimResNet, activated, output_layer
 from line_tracker_ros.networks.stem_inputs import StemInputs
 
 RGB_MEAN = (123.675, 116.28, 103.53)

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from line_tracker_ros.networks.resnet import ConvNorm, activated
+from line_tracker_ros.networks.backbones.resnet import ConvNorm, activated
 
 _POOLS = 3
 

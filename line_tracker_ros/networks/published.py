@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.model_info import STEM_INPUTS, ModelInfo
-from line_tracker_ros.networks import dla
+from line_tracker_ros.networks.backbones import dla
 
 _NUSCENES = (
     *("car", "truck", "bus", "trailer", "construction_vehicle", "pedestrian"),

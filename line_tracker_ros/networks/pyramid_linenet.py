@@ -11,10 +11,10 @@ import torch
 from torch import Tensor, nn
 
 from line_tracker_ros.networks.architecture import Architecture
+from line_tracker_ros.networks.backbones.resnet import activated, output_layer
 from line_tracker_ros.networks.joint_head import JointHead
 from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.networks.neck import TwoWayNeck
-from line_tracker_ros.networks.resnet import activated, output_layer
 
 BINS = 16
 FIRST_BIN = -1

@@ -20,9 +20,9 @@ from line_tracker_ros.io.files import write_atomically
 from line_tracker_ros.io.formats.onnx_files import read_onnx
 from line_tracker_ros.model_info import CHECKSUM_KEY, WEIGHTS_KEY
 from line_tracker_ros.networks.architecture import Architecture
+from line_tracker_ros.networks.backbones.resnet50 import ResNet50, to_bytes
 from line_tracker_ros.networks.factory import build_linenet
 from line_tracker_ros.networks.linenet import LineNet
-from line_tracker_ros.networks.resnet50 import ResNet50, to_bytes
 
 FORMAT_VERSION = 3
 """Format 3 added the joint head and the stem's inputs. Older architectures have neither."""

@@ -5,9 +5,9 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from line_tracker_ros.networks.architecture import Architecture
+from line_tracker_ros.networks.backbones.resnet import ResNet, SlimResNet
 from line_tracker_ros.networks.factory import build_linenet
 from line_tracker_ros.networks.linenet import LineNet
-from line_tracker_ros.networks.resnet import ResNet, SlimResNet
 from line_tracker_ros.training.optimiser import Optimiser
 
 PYRAMID = Architecture(widths=(32, 96, 192, 256), backbone="resnet-slim", head="pyramid")

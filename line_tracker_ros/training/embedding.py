@@ -10,7 +10,7 @@ from line_tracker_ros.detection.linenet.heatmap import render_prior
 from line_tracker_ros.networks.embeddings import Embeddings
 from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.tracking.geometry import corners_of
-from line_tracker_ros.training.data.reid_pairs import SIDE, Scene
+from line_tracker_ros.training.data.reid.pairs import SIDE, Scene
 from line_tracker_ros.training.identity import colour_histograms, identity_loss, rank1_accuracy
 
 

@@ -10,7 +10,7 @@ from torch.nn import functional as F
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.detection.appearance.crops import crops_of
 from line_tracker_ros.tracking.feature_maps import unit_rows
-from line_tracker_ros.training.data.reid_pairs import ReidPairSampler, Scene
+from line_tracker_ros.training.data.reid.pairs import ReidPairSampler, Scene
 
 _INVERSE_TEMPERATURE = 10.0
 _GALLERIES, _PAIRS_PER_GALLERY = 12, 6

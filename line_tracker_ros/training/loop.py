@@ -16,22 +16,22 @@ from tqdm import tqdm
 from line_tracker_ros.detection.backends.torch import session_of
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.model_info import PREVIOUS
+from line_tracker_ros.networks.backbones.resnet import ResNet
+from line_tracker_ros.networks.backbones.resnet50 import ResNet50
 from line_tracker_ros.networks.heatmap_linenet import HeatmapLineNet
 from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.networks.loading import DeployedLineNet, describe
 from line_tracker_ros.networks.pyramid_linenet import PyramidLineNet
-from line_tracker_ros.networks.resnet import ResNet
-from line_tracker_ros.networks.resnet50 import ResNet50
 from line_tracker_ros.networks.weights import load_weights, save_weights
 from line_tracker_ros.tracking.cues import given
 from line_tracker_ros.training.compute.distributed import DistributedContext
 from line_tracker_ros.training.compute.feature_cache import FeatureCache
 from line_tracker_ros.training.compute.precision import MixedPrecision
-from line_tracker_ros.training.data.labels import read_labels
+from line_tracker_ros.training.data.formats.labels import read_labels
 from line_tracker_ros.training.data.mosaic import MosaicSampler
 from line_tracker_ros.training.data.outlines import read_outlines
 from line_tracker_ros.training.data.photo import Photo, PhotoMemory
-from line_tracker_ros.training.data.reid_pairs import ReidPairSampler, Scene
+from line_tracker_ros.training.data.reid.pairs import ReidPairSampler, Scene
 from line_tracker_ros.training.data.targets import make_batch
 from line_tracker_ros.training.data.tiles import Crop
 from line_tracker_ros.training.embedding import evaluate, with_identities

@@ -6,7 +6,7 @@ torch's own Muon takes only matrices and works in bfloat16, which most CPUs emul
 import torch
 from torch import Tensor, nn
 
-from line_tracker_ros.networks.resnet import ConvNorm
+from line_tracker_ros.networks.backbones.resnet import ConvNorm
 
 _MOMENTUM = 0.9
 _MAX_GRADIENT = 10.0

@@ -5,9 +5,9 @@ from safetensors.torch import load_file
 from torch import Tensor
 
 from line_tracker_ros.errors import UserError, first_line
+from line_tracker_ros.networks.backbones.resnet import ResNet
+from line_tracker_ros.networks.backbones.resnet50 import to_bytes
 from line_tracker_ros.networks.published import backbone_state
-from line_tracker_ros.networks.resnet import ResNet
-from line_tracker_ros.networks.resnet50 import to_bytes
 
 _RESNET18_WIDTHS = (64, 128, 256, 512)
 _DETR_BACKBONE = "model.backbone.conv_encoder.model."

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from line_tracker_ros.networks.resnet import Block, ConvNorm, ResNet
+from line_tracker_ros.networks.backbones.resnet import Block, ConvNorm, ResNet
 
 _MAX_FIT_ROWS = 80_000
 

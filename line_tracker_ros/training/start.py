@@ -13,16 +13,16 @@ from line_tracker_ros.detection.models import find_model
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.model_info import ADDED_JOINTS, STEM_INPUTS
 from line_tracker_ros.networks.architecture import Architecture
-from line_tracker_ros.networks.dla import Dla34
+from line_tracker_ros.networks.backbones.dla import Dla34
+from line_tracker_ros.networks.backbones.resnet import ResNet
+from line_tracker_ros.networks.backbones.resnet50 import ResNet50
 from line_tracker_ros.networks.ensemble import with_member
 from line_tracker_ros.networks.factory import build_linenet
 from line_tracker_ros.networks.linenet import LineNet
 from line_tracker_ros.networks.loading import describe
 from line_tracker_ros.networks.published import load_published
-from line_tracker_ros.networks.resnet import ResNet
-from line_tracker_ros.networks.resnet50 import ResNet50
 from line_tracker_ros.networks.weights import load_weights
-from line_tracker_ros.training.data.classes import PEOPLE_ALONE, class_names
+from line_tracker_ros.training.data.formats.classes import PEOPLE_ALONE, class_names
 from line_tracker_ros.training.distillation import PYRAMID, pyramid_from
 from line_tracker_ros.training.pretrained import detr_state, dla_state, pretrained_resnet
 from line_tracker_ros.training.pruning import prune_into

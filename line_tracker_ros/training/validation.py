@@ -17,7 +17,7 @@ from line_tracker_ros.model_info import ModelInfo
 from line_tracker_ros.tracking.data import Detections
 from line_tracker_ros.tracking.geometry import boxes_between, corners_of, ious, overlaps
 from line_tracker_ros.tracking.skeleton import similarity
-from line_tracker_ros.training.data.classes import class_numbers
+from line_tracker_ros.training.data.formats.classes import class_numbers
 from line_tracker_ros.training.data.photo import Photo
 
 _LONG_SIDE = 448

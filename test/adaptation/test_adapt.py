@@ -23,7 +23,7 @@ from line_tracker_ros.networks.architecture import Architecture
 from line_tracker_ros.networks.factory import build_linenet
 from line_tracker_ros.networks.weights import load_weights, save_weights
 from line_tracker_ros.tracking.geometry import corners_of
-from line_tracker_ros.training.data.labels import read_labels
+from line_tracker_ros.training.data.formats.labels import read_labels
 from line_tracker_ros.training.data.photo import Photo
 
 HEADS = ["heatmap", "pyramid"]

@@ -6,11 +6,16 @@ import numpy as np
 import pytest
 from support import SIZE, paint
 
-from line_tracker_ros.adaptation import teacher
 from line_tracker_ros.adaptation.budget import Budget
 from line_tracker_ros.adaptation.comparison import AGREEMENT, FALSE, FOUND, figures, verdict
-from line_tracker_ros.adaptation.refinement import refine
-from line_tracker_ros.adaptation.sampling import BURST, Sample, sample_frames, varied_bursts
+from line_tracker_ros.adaptation.labelling import teacher
+from line_tracker_ros.adaptation.labelling.refinement import refine
+from line_tracker_ros.adaptation.labelling.sampling import (
+    BURST,
+    Sample,
+    sample_frames,
+    varied_bursts,
+)
 from line_tracker_ros.adaptation.split import hold_back
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.frames import Frame

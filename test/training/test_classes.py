@@ -11,8 +11,8 @@ from line_tracker_ros.detection.linenet.classes import labelled, with_joints_of_
 from line_tracker_ros.detection.models import find_model
 from line_tracker_ros.model_info import CLASS_HEAD
 from line_tracker_ros.tracking import Detections
-from line_tracker_ros.training.data.classes import class_names
-from line_tracker_ros.training.data.labels import read_labels
+from line_tracker_ros.training.data.formats.classes import class_names
+from line_tracker_ros.training.data.formats.labels import read_labels
 from line_tracker_ros.training.data.mosaic import MosaicSampler
 
 SIZE, TINY = (192, 128), ["--scratch", "--device", "cpu"]

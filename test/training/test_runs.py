@@ -17,7 +17,7 @@ from line_tracker_ros.networks.weights import load_weights, save_weights
 from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.training.compute.distributed import DistributedContext
-from line_tracker_ros.training.data.labels import read_labels
+from line_tracker_ros.training.data.formats.labels import read_labels
 from line_tracker_ros.training.data.mosaic import MosaicSampler
 from line_tracker_ros.training.loop import Run
 from line_tracker_ros.training.recipe import PRESETS, Recipe

@@ -3,7 +3,7 @@ import copy
 import pytest
 import torch
 
-from line_tracker_ros.networks.resnet import ConvNorm
+from line_tracker_ros.networks.backbones.resnet import ConvNorm
 from line_tracker_ros.training.compute.winograd import use_winograd
 
 

@@ -97,9 +97,7 @@ class TwoPassDetector(LineNetDetector):
         passes, found, views = self._whole_passes(image, coarse, context)
         regions = [_EVERYWHERE] * len(passes)
         self._open_canvases()
-        candidates = (
-            found.join(self._previous) if self.settings.use_prior and len(self._previous) else found
-        )
+        candidates = found.join(self._previous) if self.settings.use_prior else found
         canvases = list(self._canvas_runners)
         windows, canvas = self._closer_look.windows(candidates, key_boxes, size, coarse, canvases)
         if windows:

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.utils import fuse_conv_bn_eval
 
+from line_tracker_ros.networks.backbones.resnet import ConvNorm
 from line_tracker_ros.networks.linenet import LineNet
-from line_tracker_ros.networks.resnet import ConvNorm
 
 LEVELS = ("level8", "level16", "level32")
 

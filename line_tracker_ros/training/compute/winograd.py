@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from line_tracker_ros.networks.resnet import ConvNorm
+from line_tracker_ros.networks.backbones.resnet import ConvNorm
 
 _MIN_CHANNELS = 64
 """With fewer, the transforms cost more than they save."""

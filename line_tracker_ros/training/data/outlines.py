@@ -10,8 +10,8 @@ import numpy as np
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.tracking.skeleton import HIPS, JOINTS, KNEES, SHOULDERS
-from line_tracker_ros.training.data.coco import identity, joints_of
-from line_tracker_ros.training.data.labels import parsed
+from line_tracker_ros.training.data.formats.coco import identity, joints_of
+from line_tracker_ros.training.data.formats.labels import parsed
 from line_tracker_ros.training.data.photo import Photo
 
 _MIN_LENGTH = 70

@@ -26,9 +26,9 @@ from line_tracker_ros.evaluation.self_check import TOLERANCES, relative_error
 from line_tracker_ros.io.files import write_atomically
 from line_tracker_ros.io.formats.onnx_files import with_checksum
 from line_tracker_ros.model_info import ADDED_JOINTS, KEY, PREVIOUS, WEIGHTS_KEY, ModelInfo
+from line_tracker_ros.networks.backbones.resnet50 import to_bytes
 from line_tracker_ros.networks.ensemble import with_member
 from line_tracker_ros.networks.loading import DeployedLineNet, load_network
-from line_tracker_ros.networks.resnet50 import to_bytes
 from line_tracker_ros.networks.weights import (
     LARGE_FILTERS,
     STEPS,

@@ -17,7 +17,7 @@ from line_tracker_ros.io.files import find_child
 from line_tracker_ros.io.sources.folder import list_pictures
 from line_tracker_ros.tracking.data import PEOPLE
 from line_tracker_ros.tracking.geometry import iou_matrix
-from line_tracker_ros.training.data.labels import parsed, read_labels, without_bad_boxes
+from line_tracker_ros.training.data.formats.labels import parsed, read_labels, without_bad_boxes
 from line_tracker_ros.training.data.photo import Photo, Thing, unlabelled_joints
 
 _log = logging.getLogger(__name__)

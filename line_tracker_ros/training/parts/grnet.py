@@ -20,7 +20,7 @@ from line_tracker_ros.tracking.geometry import boxes_around, ious
 from line_tracker_ros.tracking.trackers.ianet import grnet
 from line_tracker_ros.tracking.trackers.ianet.grnet import Grnet
 from line_tracker_ros.training.data.mosaic import MosaicSampler
-from line_tracker_ros.training.data.reid_pairs import SIDE, ReidPairSampler, Scene, jittered_boxes
+from line_tracker_ros.training.data.reid.pairs import SIDE, ReidPairSampler, Scene, jittered_boxes
 from line_tracker_ros.training.identity import (
     colour_histograms,
     galleries,

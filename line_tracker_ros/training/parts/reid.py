@@ -20,9 +20,9 @@ from line_tracker_ros.tracking.feature_maps import unit_rows
 from line_tracker_ros.tracking.reid.descriptor import LENGTH, descriptors
 from line_tracker_ros.tracking.reid.encoder import FEATURES, ReidEncoder
 from line_tracker_ros.tracking.reid.patch_encoder import PatchEncoder
-from line_tracker_ros.training.data.reid_crops import CropPairSampler
-from line_tracker_ros.training.data.reid_pairs import ReidPairSampler, Scene
-from line_tracker_ros.training.data.reid_views import ViewPairSampler
+from line_tracker_ros.training.data.reid.crops import CropPairSampler
+from line_tracker_ros.training.data.reid.pairs import ReidPairSampler, Scene
+from line_tracker_ros.training.data.reid.views import ViewPairSampler
 from line_tracker_ros.training.identity import (
     colour_histograms,
     galleries,

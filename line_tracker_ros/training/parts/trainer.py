@@ -14,7 +14,7 @@ from tqdm import tqdm
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.io.files import write_atomically
 from line_tracker_ros.tracking.learned_part import LearnedPart
-from line_tracker_ros.training.data.labels import read_labels
+from line_tracker_ros.training.data.formats.labels import read_labels
 from line_tracker_ros.training.data.photo import Photo
 from line_tracker_ros.training.recipe import Recipe
 

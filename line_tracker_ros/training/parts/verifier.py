@@ -17,7 +17,7 @@ from line_tracker_ros.tracking.trackers.ianet.verifier import (
     geometric_distance,
     shortlist,
 )
-from line_tracker_ros.training.data.reid_pairs import jittered_boxes
+from line_tracker_ros.training.data.reid.pairs import jittered_boxes
 from line_tracker_ros.training.parts.trainer import Figures, PartTrainer
 
 _SIZE = np.array([640.0, 384.0])

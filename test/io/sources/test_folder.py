@@ -52,7 +52,7 @@ def test_eval_misses_only_the_missing_frames(gapped, cli, tmp_path, blob_model):
 
 
 def test_training_labels_stay_on_their_own_pictures(gapped):
-    from line_tracker_ros.training.data.labels import read_labels
+    from line_tracker_ros.training.data.formats.labels import read_labels
 
     photos = {int(photo.path.stem): photo for photo in read_labels(gapped)}
     assert all(photo.people[0, 0] == walkers(n - 1)[0][0] for n, photo in photos.items())

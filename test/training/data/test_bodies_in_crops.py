@@ -9,7 +9,7 @@ import pytest
 from skeletons import LEFT_WRIST, RIGHT_WRIST, figure
 
 from line_tracker_ros.training.data import frame_pairs, mosaic, occlusion, pasting, tiles
-from line_tracker_ros.training.data.labels import read_labels
+from line_tracker_ros.training.data.formats.labels import read_labels
 from line_tracker_ros.training.data.mosaic import MosaicSampler
 from line_tracker_ros.training.data.photo import Thing
 from line_tracker_ros.training.data.subjects import people_of

@@ -8,7 +8,7 @@ import pytest
 from support import paint, write_sequence
 
 from line_tracker_ros.errors import UserError
-from line_tracker_ros.training.data.labels import read_labels
+from line_tracker_ros.training.data.formats.labels import read_labels
 from line_tracker_ros.training.labelling.sources import _read_folder
 
 BOX = {"image_id": 1, "category_id": 1, "bbox": [10, 20, 30, 90]}

@@ -12,7 +12,7 @@ from scipy.io import savemat
 from skeletons import standing
 from support import paint
 
-from line_tracker_ros.training.data.labels import read_labels
+from line_tracker_ros.training.data.formats.labels import read_labels
 from line_tracker_ros.training.labelling.teachers import Answers, BoxTeacher, JointTeacher
 
 FIRST, SECOND = [20, 40, 60, 150], [200, 60, 60, 150]

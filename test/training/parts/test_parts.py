@@ -9,9 +9,9 @@ from line_tracker_ros.tracking.learned_part import SHIPPED
 from line_tracker_ros.tracking.reid.patch_encoder import PatchEncoder
 from line_tracker_ros.tracking.trackers.ianet.verifier import Verifier
 from line_tracker_ros.tracking.trackers.mnt.rtu import Rtu
-from line_tracker_ros.training.data.labels import read_labels
+from line_tracker_ros.training.data.formats.labels import read_labels
 from line_tracker_ros.training.data.photo import Photo
-from line_tracker_ros.training.data.reid_pairs import ReidPairSampler
+from line_tracker_ros.training.data.reid.pairs import ReidPairSampler
 from line_tracker_ros.training.parts.rtu import RtuTrainer
 from line_tracker_ros.training.parts.verifier import VerifierTrainer
 from line_tracker_ros.training.recipe import Recipe

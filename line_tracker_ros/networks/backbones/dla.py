@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from line_tracker_ros.model_info import PREVIOUS, PRIOR
-from line_tracker_ros.networks.deformable import DeformableConv
+from line_tracker_ros.networks.backbones.deformable import DeformableConv
 
 WIDTHS = (64, 128, 256, 512)
 STRIDE = 4

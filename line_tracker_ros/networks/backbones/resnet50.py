@@ -3,7 +3,7 @@
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from line_tracker_ros.networks.resnet import ConvNorm, joined
+from line_tracker_ros.networks.backbones.resnet import ConvNorm, joined
 
 STEM_WIDTH = 64
 WIDTHS = (256, 512, 1024, 2048)

@@ -10,7 +10,7 @@ from line_tracker_ros.arrays import Array
 from line_tracker_ros.detection.appearance.crops import smooth_crops
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.io.formats.market import DISTRACTOR, TRAIN, Crop, read_crops
-from line_tracker_ros.training.data.reid_pairs import jittered_boxes
+from line_tracker_ros.training.data.reid.pairs import jittered_boxes
 
 
 class CropPairSampler:

@@ -14,10 +14,14 @@ from line_tracker_ros.arrays import Floats, Mask
 from line_tracker_ros.errors import UserError, first_line
 from line_tracker_ros.evaluation.suites import find_suite
 from line_tracker_ros.io.files import read_text
-from line_tracker_ros.training.data.classes import PEOPLE_ALONE, check_labelled, with_classes
-from line_tracker_ros.training.data.coco import corners, is_set, read_coco
+from line_tracker_ros.training.data.formats.classes import (
+    PEOPLE_ALONE,
+    check_labelled,
+    with_classes,
+)
+from line_tracker_ros.training.data.formats.coco import corners, is_set, read_coco
+from line_tracker_ros.training.data.formats.sequences import read_sequence
 from line_tracker_ros.training.data.photo import Photo
-from line_tracker_ros.training.data.sequences import read_sequence
 
 _log = logging.getLogger(__name__)
 _T = TypeVar("_T")

@@ -12,7 +12,12 @@ from typing import Any
 
 from tqdm import tqdm
 
-from line_tracker_ros.adaptation.sampling import MAX_SIDE, Sample, sample_frames, varied_bursts
+from line_tracker_ros.adaptation.labelling.sampling import (
+    MAX_SIDE,
+    Sample,
+    sample_frames,
+    varied_bursts,
+)
 from line_tracker_ros.errors import UserError, first_line
 from line_tracker_ros.frames import Frame
 from line_tracker_ros.io.files import bag_files, read_text, write_atomically

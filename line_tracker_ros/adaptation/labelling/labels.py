@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from line_tracker_ros.adaptation.footage import Footage, read_state, write_state
-from line_tracker_ros.adaptation.refinement import FrameLabels, refine
-from line_tracker_ros.adaptation.sampling import Sample
-from line_tracker_ros.adaptation.teacher import Teacher
+from line_tracker_ros.adaptation.labelling.footage import Footage, read_state, write_state
+from line_tracker_ros.adaptation.labelling.refinement import FrameLabels, refine
+from line_tracker_ros.adaptation.labelling.sampling import Sample
+from line_tracker_ros.adaptation.labelling.teacher import Teacher
 from line_tracker_ros.arrays import Image
 from line_tracker_ros.io.files import write_atomically
 from line_tracker_ros.training.data.photo import Photo

@@ -12,8 +12,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from line_tracker_ros.adaptation.sampling import PERIOD, Sample
-from line_tracker_ros.adaptation.teacher import SURE
+from line_tracker_ros.adaptation.labelling.sampling import PERIOD, Sample
+from line_tracker_ros.adaptation.labelling.teacher import SURE
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.tracking import Detections, create_tracker
 from line_tracker_ros.tracking.geometry import corners_of, ious, overlaps

@@ -1,0 +1,1 @@
+"""Label files and labelled sequences, read as photos."""

@@ -1,0 +1,1 @@
+"""The views of people from which appearance is learned."""
