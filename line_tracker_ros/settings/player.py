@@ -57,10 +57,10 @@ class PlayerSettings:
         " dropped.",
         live=False,
     )
-    encoding: str = setting("", "As `image.encoding`, for a bag's raw images.", live=False)
     depth_aligned: bool = setting(
         False, "Turn it on to play a bag's depth as `spatial.depth_aligned` reads it.", live=False
     )
+    encoding: str = setting("", "As `image.encoding`, for a bag's raw images.", live=False)
 
 
 PLAYER_SPECS = specs_of(PlayerSettings())

@@ -32,6 +32,8 @@ class DetectionFile:
     `length` is the footage's number of frames, if it is known.
     """
 
+    _full_score: float | None = None
+
     def __init__(self, path: Path, labels: str = "", length: int | None = None) -> None:
         self._path = path
         table = read_boxes(path, Column(ID_NAMES, math.nan), [SCORE, _CLASS, _NAME], first_frame=0)
@@ -61,7 +63,8 @@ class DetectionFile:
                 raise UserError(f"the boxes in {self._path} are shares of the image; {fix}")
             boxes = boxes * np.tile(size, 2)
         labels = None if self._labels is None else self._labels[rows]
-        return Detections.from_boxes(boxes, self._rows[rows, 6], labels)
+        found = Detections.from_boxes(boxes, self._rows[rows, 6], labels)
+        return found.replace(full_score=self._full_score)
 
     def _count_from_one(self, table: NumberTable, length: int | None) -> None:
         frames = table.rows[:, 0]
@@ -87,6 +90,8 @@ class DetectionFile:
             return
         else:
             scores[:], reading = _probabilities(scores)
+            # Scores on such a scale have no fixed meaning, so the file's best is a sure one.
+            self._full_score = float(scores.max()) or None
         _log.warning("the scores in %s run from %g to %g; %s", self._path, low, high, reading)
 
     def _report(self, table: NumberTable) -> None:

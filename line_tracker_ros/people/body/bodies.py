@@ -13,6 +13,7 @@ from line_tracker_ros.people.events import FELL, Event
 from line_tracker_ros.people.table import People
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.spatial.locator import Located
+from line_tracker_ros.spatial.ranges import RangeSource
 from line_tracker_ros.spatial.sensors import Scene
 from line_tracker_ros.tracking.array_table import Table
 from line_tracker_ros.tracking.data import PEOPLE, Detections, Tracks
@@ -23,6 +24,8 @@ _CLEARING_TIME = 4.0
 """Seconds in which a slow walker, at 0.5 m/s, gets that far away."""
 _SAME_PLACE = 0.5
 """Metres. Two people's centres are seldom nearer."""
+_SIZE_SIGMA = 1.0
+"""Of the range of something that is no person, and so has no known height."""
 
 
 @dataclass
@@ -63,6 +66,9 @@ class BodyModel:
             shapes = np.vstack([found.shapes, np.full(4, np.nan)])[tracks.detections]
             located = with_shapes(located, shapes, camera)
         human = np.array([str(label).lower() in PEOPLE for label in tracks.labels], bool)
+        if np.count_nonzero(guessed := ~human & (located.sources == RangeSource.HEIGHT_PRIOR)):
+            rays = (located.positions - camera[:3, 3]) * (_SIZE_SIGMA * guessed)[:, None]
+            located.position_covariances += rays[:, :, None] * rays[:, None]
         postures, fallen = states.postures * human, states.fallen & human
         for row, tracklet in enumerate(tracklets):
             tracklet.fallen = bool(fallen[row])

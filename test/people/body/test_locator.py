@@ -313,3 +313,12 @@ def test_the_jitter_of_a_truncated_body_moves_its_position_less():
 def test_the_width_is_that_of_the_box_at_the_persons_range():
     located = locate(OneBody(), box_of(5, 0, camera_pose()))
     assert located.sizes[0] == pytest.approx([0.35, 1.75 / 2.9, 1.75], abs=0.01)
+
+
+def test_the_height_of_a_person_does_not_vouch_for_the_range_of_anything_else():
+    boxes = [[100, 100, 80, 240], [400, 100, 80, 240]]
+    found = Detections.from_boxes(boxes, [0.9, 0.9], ["person", "cart"])
+    result = pipeline().run(Frame(None, 0, 0, found, SIZE, PLAIN))
+    shares = result.located.position_covariances[:, 2, 2] ** 0.5 / result.located.positions[:, 2]
+    by_label = dict(zip(result.tracks.labels, shares, strict=True))
+    assert (by_label["person"] < 0.3, by_label["cart"] > 0.99) == (True, True)
