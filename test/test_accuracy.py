@@ -1,37 +1,57 @@
-"""Accuracy must not fall below `baselines.json`. Raise a figure there when it improves."""
+"""Accuracy must not fall below `baselines.json`. Raise a figure there when it improves.
+
+A key of that file is a suite, and further words for `line-tracker eval`. Its figures go by row.
+"""
 
 import json
+import os
+import subprocess
+import sys
 
 import pytest
 from support import ROOT
 
+from line_tracker_ros.settings import TRACKERS
+
 BASELINES = json.loads((ROOT / "test/baselines.json").read_text())
+SLACK_ON_BOXES, SLACK_ON_IMAGES = 0.3, 1.0
 
 
-def figures(cli, tmp_path, *words):
-    assert cli("eval", *words, "--json", tmp_path / "figures.json")[0] == 0
-    return json.loads((tmp_path / "figures.json").read_text())
+@pytest.fixture
+def figures(shared, tmp_path):
+    def run(suite, *words):
+        command = [sys.executable, "-m", "line_tracker_ros.cli", "eval", shared / "data" / suite]
+        # Every x86 processor then does the same integer arithmetic in the network.
+        environment = os.environ | {"ONEDNN_MAX_CPU_ISA": "AVX2"}
+        command += [*words, "--json", tmp_path / "figures.json"]
+        subprocess.run(command, env=environment, check=True)
+        return json.loads((tmp_path / "figures.json").read_text())
+
+    return run
 
 
 @pytest.mark.parametrize("case", BASELINES)
-def test_tracking_keeps_its_accuracy(cli, shared, tmp_path, case):
-    suite, tracker = case.split()
-    words = ["--tracker", tracker]
-    if suite.startswith("video"):  # Its labels give a person who returns a new ID.
-        words += ["--set", "reid.max_absence=0"]
-    found = figures(cli, tmp_path, shared / "data" / suite, *words)["all"]
-    # The network's integer arithmetic differs a little between processors.
-    slack = 3.0 if suite.startswith(("video", "rooms")) else 0.3
-    for name, least in BASELINES[case].items():
-        assert found[name] > least - slack, name
+def test_tracking_keeps_its_accuracy(figures, case):
+    rows = BASELINES[case]
+    found = figures(*case.split(), *(f"--compare={row}" for row in rows if row != "all"))
+    slack = SLACK_ON_BOXES if case.startswith(("mot17", "dancetrack")) else SLACK_ON_IMAGES
+    for row, baselines in rows.items():
+        for name, baseline in baselines.items():
+            value = found[row][name]
+            assert value <= baseline if name == "swapped" else value > baseline - slack, (row, name)
 
 
-def test_no_id_is_published_on_footage_of_nobody(cli, shared, tmp_path):
-    assert figures(cli, tmp_path, shared / "data/nobody")["all"] == {"IDs": 0, "boxes": 0}
+def test_every_tracker_has_a_baseline():
+    rows = {row for rows in BASELINES.values() for row in rows}
+    assert {f"tracker={name}" for name in TRACKERS if name != "cascade"} <= rows
 
 
-def test_ranges_on_kitti_are_accurate_and_their_covariances_honest(cli, shared, tmp_path):
-    found = figures(cli, tmp_path, shared / "data/kitti", "--kitti")
+def test_no_id_is_published_on_footage_of_nobody(figures):
+    assert figures("nobody")["all"] == {"IDs": 0, "boxes": 0}
+
+
+def test_ranges_on_kitti_are_accurate_and_their_covariances_honest(figures):
+    found = figures("kitti", "--kitti")
     assert found["median range error (%)"] <= 6
     assert found["median velocity error (m/s)"] < 0.25
     assert 88 < found["position inside 95% (%)"] < 99

@@ -22,7 +22,7 @@ class Scene:
     def see(self, *people, frames=1, labels=None):
         """Return the target's place in each frame that has its pose."""
         image, places = Base().view(people), []
-        spots = [np.nonzero(image[..., channel]) for channel in range(3)]
+        spots = [np.nonzero(image[..., channel] > 40) for channel in range(3)]
         boxes = [[x.min(), y.min(), np.ptp(x) + 1, np.ptp(y) + 1] for y, x in spots if len(x)]
         for _ in range(frames):
             self.stamp += 0.1

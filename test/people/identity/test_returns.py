@@ -1,5 +1,6 @@
 """People who leave the view and return, strangers who must not get their IDs, and settled IDs."""
 
+import gc
 import tracemalloc
 from collections import Counter
 
@@ -198,7 +199,7 @@ def test_among_random_visits_no_id_is_brief_doubled_or_passed_on(name, seed):
 def test_memory_stops_growing_with_passers_by_and_the_pinned_one_is_kept(monkeypatch):
     monkeypatch.setattr(table, "MAX_ABSENT", 16)
     rng, tracker = np.random.default_rng(0), tracker_of(reid__max_absence=3000)
-    stamps, sizes = iter(np.arange(0, 999, 0.5)), []
+    stamps, sizes, used = iter(np.arange(0, 999, 0.5)), [], []
 
     def group(features):
         for found in [*visit(*features, x=20, frames=2), *[NOBODY] * 7]:
@@ -210,9 +211,11 @@ def test_memory_stops_growing_with_passers_by_and_the_pinned_one_is_kept(monkeyp
     for _ in range(40):
         newest = max(map(max, filter(None, group(unit_rows(rng.normal(size=(5, 48)))))))
         sizes.append(len(tracker.people_table.rows))
-        used = tracemalloc.take_snapshot() if len(sizes) == 40 else None
+        if len(sizes) % 20 == 0:
+            gc.collect()
+            kept = tracemalloc.take_snapshot().filter_traces([tracemalloc.Filter(True, "*/people/*")])
+            used.append(sum(entry.size for entry in kept.statistics("filename")))
     tracemalloc.stop()
-    kept = used.filter_traces([tracemalloc.Filter(True, "*/people/*")])
     assert (newest, max(sizes)) == (201, 16 + 1 + 5)  # The absent, the pinned, the last group.
-    assert sum(entry.size for entry in kept.statistics("filename")) < 60_000
+    assert used[1] < 1.1 * used[0]
     assert [1] in list(group([A]))

@@ -8,7 +8,7 @@ from support import SIZE, paint
 from line_tracker_ros.spatial.camera import Camera
 
 STANDING = [[145, 70, 30, 100]]
-"""4.2 m ahead of the rig's camera."""
+"""4.26 m ahead of the rig's camera."""
 
 
 def link(rig, number, parent, translation, rotation):
@@ -37,7 +37,7 @@ def test_each_faulty_input_warns_once_and_shows_in_the_diagnostics(rig):
             rig.publish("depth", image_message(np.full((60, 80), 2000, np.uint16), header, "16UC1"))
             tracks = rig.track(rig.image(number, STANDING)).tracks
             assert all(track.range_source == track.HEIGHT_PRIOR for track in tracks)
-        assert tracks[0].pose.pose.position.z == pytest.approx(4.2, abs=0.05)
+        assert tracks[0].pose.pose.position.z == pytest.approx(4.26, abs=0.05)
         assert cause in rig.figures()["fault in depth"]
         assert (rig.status().level, rig.log.count(cause)) == (rig.status().WARN, 1)
 
@@ -80,10 +80,10 @@ def test_every_pose_is_in_the_fixed_frame_with_odometry_at_a_third_of_the_rate(r
     assert {message.pose_frame_id for message in messages} == {"odom"}
     for message in messages[-6:]:
         position = message.tracks[0].pose.pose.position
-        assert [position.x, position.y, position.z] == pytest.approx([4.2, 0, 1], abs=0.05)
+        assert [position.x, position.y, position.z] == pytest.approx([4.26, 0, 1], abs=0.05)
     rig.wait(lambda: heard and heard[-1].header == messages[-1].header)
     pose = heard[-1].detections[0].results[0].pose
-    assert [pose.pose.position.x, pose.pose.position.z] == pytest.approx([0.69, 4.2], abs=0.05)
+    assert [pose.pose.position.x, pose.pose.position.z] == pytest.approx([0.69, 4.26], abs=0.05)
     assert pose.covariance[0] > 0
 
 

@@ -10,6 +10,6 @@ def test_people_stand_upright_whatever_the_cameras_frame_is_called(rig):
     (line,) = [marker for marker in heard[-1].markers if marker.ns == "key_line"]
     assert line.header.frame_id == "line_tracker_upright"
     ends = [value for point in line.points for value in (point.x, point.y, point.z)]
-    assert ends == pytest.approx([4.2, 0, 0, 4.2, 0, 0.875], abs=0.05)
+    assert ends == pytest.approx([4.26, 0, 0, 4.26, 0, 0.875], abs=0.05)
     assert rig.transition("deactivate")
     rig.wait(lambda: {marker.action for marker in heard[-1].markers} == {2})

@@ -20,7 +20,7 @@ def results(seed):
     values = {"spatial.fixed_frame": fixed, "cascade.coasting": "all", "cascade.max_lost": 0.3}
     pipeline = Pipeline(Settings().with_values(values), load_model=False)
     labels = np.array(["person", "é" * (seed + 1), "dog"])
-    for n in range(16):
+    for n in range(26):
         rows = np.flatnonzero((rng.random(3) < 0.7) & (n < 11))
         boxes = np.reshape([[60 + 180 * i + 4 * n, 100, 50, 170] for i in rows], (-1, 4))
         found = Detections.from_boxes(boxes, [0.9] * len(rows), labels[rows])

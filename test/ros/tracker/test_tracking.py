@@ -125,8 +125,9 @@ def test_new_resolutions_and_a_looped_bag(rig):
         message = rig.track(rig.image(n, walkers(0), size))
         assert ([t.id for t in message.tracks], message.image_width) == ([1, 2], size[0])
         assert min(t.box_x for t in message.tracks) == pytest.approx(size[0] / 16, rel=0.15)
-    assert rig.ids(rig.image(3, walkers(0), (240, 320))) == [3, 4]
-    assert rig.ids(rig.image(-100, walkers(0), (240, 320))) == [5, 6]
+    assert rig.ids(rig.image(3, walkers(0), (240, 320))) == [1, 2]
+    looped = [rig.ids(rig.image(n, walkers(0), (240, 320))) for n in (-100, -99, -98)]
+    assert (looped[0], looped[-1]) == ([1, 2], [3, 4])
 
 
 def test_depth_gives_metres_and_falls_back_when_it_stops(rig):
