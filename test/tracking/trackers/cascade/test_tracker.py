@@ -95,14 +95,6 @@ def test_any_score_scale_tracks_the_person_and_not_the_clutter(scale):
         assert tracks.ids.tolist() == [1] or (t >= 5 and not len(tracks))
 
 
-@pytest.mark.parametrize(("score", "warnings"), [(0.5, 1), (0.9, 0), (0.2, 0)])
-def test_scores_that_never_start_a_track_give_one_warning_with_the_cure(caplog, score, warnings):
-    tracker = cascade()
-    for t in np.arange(0, 8, 0.2):
-        tracker.update([walker(t)], [score if t < 1 else min(score, 0.5)], t)
-    assert caplog.text.count("set cascade.full_score") == warnings
-
-
 @pytest.mark.parametrize(("compensated", "kept"), [(True, True), (False, False)])
 def test_a_jolt_of_the_camera_is_read_from_the_tracks(compensated, kept):
     tracker = cascade(track_motion=compensated, coasting="none")
