@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from line_tracker_ros.arrays import Floats, Ints, Mask
-from line_tracker_ros.people.body.joints import facings, steady_joints
+from line_tracker_ros.people.body.joints import facings, raised_hands, steady_joints
 from line_tracker_ros.people.body.locator import Locator
 from line_tracker_ros.people.body.network_shapes import with_shapes
 from line_tracker_ros.people.events import FELL, Event
@@ -41,11 +41,15 @@ class Bodies(Table):
     """(n,): true from a fall until the person is up again."""
     facing: Floats = field(default_factory=lambda: np.zeros((0, 3)))
     """(n, 3): the chest's direction, as a unit vector in the poses' frame; NaN if unknown."""
+    raised_hands: Mask = field(default_factory=lambda: np.zeros((0, 2), bool))
+    """(n, 2): whether the person's own left and right hand is held up, as high as the head."""
 
     def __post_init__(self) -> None:
         if (count := len(self)) != len(self.postures):
             self.postures, self.fallen = np.zeros(count, int), np.zeros(count, bool)
             self.facing = np.full((count, 3), np.nan)
+        if count != len(self.raised_hands):
+            self.raised_hands = np.zeros((count, 2), bool)
 
 
 class BodyModel:
@@ -76,7 +80,8 @@ class BodyModel:
                 reason = f"they dropped {states.descents.since[row]:.1f} s ago, and are still down"
                 people.events.append(Event(FELL, int(tracks.ids[row]), reason))
         facing = facings(keypoints, postures, located, camera, scene.up)
-        return Bodies(keypoints, postures, fallen, facing), located
+        hands = raised_hands(keypoints, postures, scene.up)
+        return Bodies(keypoints, postures, fallen, facing, hands), located
 
 
 def hold(

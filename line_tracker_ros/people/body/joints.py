@@ -1,10 +1,10 @@
-"""The joints of each track, steadied from frame to frame, and the way that they face."""
+"""Each track's joints, steadied from frame to frame, with its facing and its raised hands."""
 
 import math
 
 import numpy as np
 
-from line_tracker_ros.arrays import Floats, Ints
+from line_tracker_ros.arrays import Floats, Ints, Mask
 from line_tracker_ros.people.body.shapes import Posture
 from line_tracker_ros.people.person import Tracklet
 from line_tracker_ros.spatial.locator import Located
@@ -14,6 +14,7 @@ from line_tracker_ros.tracking.skeleton import (
     IN_VIEW,
     SHOULDERS,
     TOLERANCES,
+    WRISTS,
     unknown_keypoints,
 )
 
@@ -23,6 +24,8 @@ _SHOULDER_SPAN, _NOSE_LEAD = 2.0, 0.8
 lead on them from the side."""
 _MIN_TURN = 0.55
 """Joints that show less than this share of those two together are too unsure to give a facing."""
+_MIN_LEVEL = 0.5
+"""The cosine of the steepest view, 60 degrees up or down, that shows how high a hand is."""
 _SMOOTHING_TIME = 0.15
 """Seconds over which a joint that keeps still is averaged, and so is its being in view."""
 _SQUARED_NOISE = (0.7 * TOLERANCES) ** 2
@@ -77,3 +80,21 @@ def facings(
     lengths = np.linalg.norm(ways, axis=1, keepdims=True)
     facing[shown] = ways / np.where(lengths >= _MIN_TURN, lengths, np.nan)
     return facing
+
+
+def raised_hands(keypoints: Floats, postures: Ints, up: Floats) -> Mask:
+    """Return whether each left and right wrist is at least as high as the head, and clear of it.
+
+    A hand that holds a cup or a phone is too near the head. Someone who lies raises no hand.
+    """
+    level, seen = math.hypot(*up[:2]), keypoints[..., 2] >= IN_VIEW
+    if level < _MIN_LEVEL or not np.count_nonzero(seen[:, WRISTS]):
+        return np.zeros((len(keypoints), 2), bool)
+    # The real part is the height in the picture.
+    joints = keypoints[..., :2].dot([up[0] + 1j * up[1], up[1] - 1j * up[0]])
+    wrists, shoulders = joints[:, WRISTS], joints[:, SHOULDERS]
+    head, chest = joints[:, HEAD].mean(axis=1)[:, None], shoulders.mean(axis=1)[:, None]
+    necks = np.maximum(abs(head - chest), abs(shoulders[:, :1] - shoulders[:, 1:]) / _SHOULDER_SPAN)
+    shown = seen[:, WRISTS] & seen[:, SHOULDERS] & (postures != Posture.LYING)[:, None]
+    raised: Mask = shown & ((wrists - chest).real >= necks) & (abs(wrists - head) >= necks)
+    return raised

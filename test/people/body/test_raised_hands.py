@@ -1,0 +1,46 @@
+"""Which hands are held up."""
+
+import numpy as np
+import pytest
+from skeletons import LEFT_WRIST, RIGHT_WRIST, standing
+
+from line_tracker_ros.frames import Frame
+from line_tracker_ros.people.body.joints import raised_hands
+from line_tracker_ros.people.body.shapes import Posture
+from line_tracker_ros.pipeline import Pipeline
+from line_tracker_ros.tracking import Detections
+
+BOX = np.array([200.0, 100, 80, 300])
+UP = np.array([0.0, -1, 0])
+HANGING, AT_SHOULDER, AT_EAR = (272, 250, 1), (290, 160, 1), (255, 115, 1)
+WAVING, OVERHEAD, HIDDEN = (300, 105, 1), (245, 50, 1), (300, 105, 0.2)
+
+
+def with_wrist(wrist, place):
+    joints = standing(BOX)
+    joints[wrist] = place
+    return joints[None]
+
+
+@pytest.mark.parametrize(("wrist", "hands"), [(LEFT_WRIST, [1, 0]), (RIGHT_WRIST, [0, 1])])
+def test_the_result_says_which_hand_is_up(wrist, hands):
+    found = Detections(BOX[None], np.array([0.9]), keypoints=with_wrist(wrist, OVERHEAD))
+    result = Pipeline(load_model=False).run(Frame(None, 0, detections=found, size=(640, 480)))
+    assert result.bodies.raised_hands.tolist() == [hands]
+
+
+def test_only_a_seen_hand_that_is_high_and_clear_of_the_head_counts_at_any_roll_and_size():
+    places = [WAVING, OVERHEAD, HANGING, AT_SHOULDER, AT_EAR, HIDDEN]
+    upright = np.concatenate([with_wrist(LEFT_WRIST, place) for place in places])
+    for roll, scale in np.random.default_rng(0).uniform((-3, 0.1), (3, 5), (20, 2)):
+        turn = np.array([[np.cos(roll), -np.sin(roll)], [np.sin(roll), np.cos(roll)]])
+        joints = upright.copy()
+        joints[..., :2] = scale * joints[..., :2] @ turn.T
+        hands = raised_hands(joints, np.zeros(6, int), np.append(turn @ UP[:2], 0))
+        assert hands.tolist() == [[True, False]] * 2 + [[False, False]] * 4
+
+
+def test_no_hand_is_up_on_someone_who_lies_or_who_is_seen_from_above():
+    joints = with_wrist(LEFT_WRIST, OVERHEAD)
+    assert not raised_hands(joints, np.array([Posture.LYING]), UP).any()
+    assert not raised_hands(joints, np.zeros(1, int), np.array([0, -0.3, -0.95])).any()
