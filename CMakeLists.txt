@@ -8,7 +8,8 @@ find_package(builtin_interfaces REQUIRED)
 find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
-set(messages msg/KeyLine.msg msg/Track.msg msg/TrackArray.msg)
+set(messages msg/KeyLine.msg msg/Track.msg msg/TrackArray.msg msg/Keypoint.msg msg/Body.msg
+  msg/BodyArray.msg msg/Proximity.msg msg/TargetStatus.msg)
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages}
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 

@@ -9,11 +9,13 @@ from line_tracker_ros.people.body.bodies import Bodies
 from line_tracker_ros.people.events import Event
 from line_tracker_ros.people.target import TargetState
 from line_tracker_ros.spatial.camera import Camera
+from line_tracker_ros.spatial.lidar.scan import Scan
 from line_tracker_ros.spatial.locator import Located
+from line_tracker_ros.spatial.zones import ZoneMap
 from line_tracker_ros.tracking.data import Detections, Tracks
 from line_tracker_ros.tracking.skeleton import unknown_keypoints
 
-__all__ = ["Bodies", "Event", "Frame", "Result", "TargetState"]
+__all__ = ["Bodies", "Event", "Frame", "Result", "Scan", "TargetState"]
 
 NOMINAL_SIZE = (1920, 1080)
 """The width and height that drawings and markers assume when a frame's size is unknown."""
@@ -87,6 +89,10 @@ class Frame:
     """The seconds of `stamp` in one second of arrivals, where either clock may be the true one."""
     pair_size: tuple[int, int] | None = None
     """The size of the stereo pair, once the pipeline has cut the frame down to its first view."""
+    zones: tuple[ZoneMap, Floats] | None = None
+    """A map of where no track starts, and the (4, 4) pose of the frame `frame_id` in its frame."""
+    scans: list[Scan] = field(default_factory=list, repr=False)
+    """A 2D lidar's scans since the frame before, the oldest first. They need a calibration."""
 
     def __post_init__(self) -> None:
         if self.image is not None:
@@ -133,6 +139,8 @@ class Result:
     """Who is chosen, and their row."""
     guessed: Located | None = None
     """Without a calibration: the people as a usual webcam would place them, for drawing."""
+    robot_velocity: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    """The camera's own, in m/s in the fixed frame. Without one, people's velocities include it."""
 
     def __post_init__(self) -> None:
         if len(self.bodies) != len(self.tracks):

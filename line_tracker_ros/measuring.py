@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from line_tracker_ros.arrays import Floats, Image
+from line_tracker_ros.arrays import Floats, Image, Mask
 from line_tracker_ros.detection.appearance.crops import CropEncoder, load_encoder
 from line_tracker_ros.detection.view_change import ViewChange
 from line_tracker_ros.frames import NOMINAL_SIZE, Frame
@@ -15,6 +15,7 @@ from line_tracker_ros.spatial.floor import Floor
 from line_tracker_ros.spatial.picture_motion.camera_motion import CameraMotion
 from line_tracker_ros.spatial.picture_motion.flow import Flow
 from line_tracker_ros.spatial.sensors import Scene, Sensors
+from line_tracker_ros.spatial.zones import Zones, zones_of
 from line_tracker_ros.tracking import Cue, Detections, Tracker
 
 
@@ -28,6 +29,7 @@ class Measured:
     scene: Scene
     """Without a calibration, it is that of a usual webcam."""
     timings: dict[str, float]
+    zones: Zones | None = None
 
 
 class Measurer:
@@ -48,11 +50,13 @@ class Measurer:
         self._camera_motion.reset()
         self._sensors = Sensors()
 
-    def measure(self, frame: Frame, found: Detections, floor: Floor, tracker: Tracker) -> Measured:
-        """Measure an upright frame, whose pose is an optical frame's, for this tracker."""
+    def measure(
+        self, frame: Frame, found: Detections, floor: Floor, tracker: Tracker, mask: Mask | None
+    ) -> Measured:
+        """Measure an upright frame, whose poses are an optical frame's, for this tracker."""
         start, motion = time.perf_counter(), self._camera_motion
         image = frame.image if tracker.uses_image_motion else None
-        warp = motion.measure(image, frame.reduction, frame.camera, frame.pose, found)
+        warp = motion.measure(image, frame.reduction, frame.camera, frame.pose, found, mask)
         moved = time.perf_counter()
         if frame.image is not None:
             found = self._with_cues(frame.image, frame, found, tracker)
@@ -64,10 +68,10 @@ class Measurer:
         scene = self._sensors.measure(found, seconds, *inputs, pose_jumped=motion.pose_jumped)
         if frame.camera and (places := scene.places()) is not None:
             found = found.replace(places=places)
+        zones = zones_of(found, scene, mask, frame.zones if frame.camera else None)
         timings = {"motion": moved - start, "describe": described - moved}
-        return Measured(
-            frame, found, warp, scene, timings | {"locate": time.perf_counter() - described}
-        )
+        timings["locate"] = time.perf_counter() - described
+        return Measured(frame, found, warp, scene, timings, zones)
 
     def _with_cues(
         self, image: Image, frame: Frame, found: Detections, tracker: Tracker

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from line_tracker_ros import cdr
-from line_tracker_ros.arrays import Floats
+from line_tracker_ros.arrays import Floats, Image
 from line_tracker_ros.frames import Frame, Result
 from line_tracker_ros.spatial.locator import UNKNOWN_VARIANCE, Located
 from line_tracker_ros.spatial.reframing import reframed
@@ -128,4 +128,28 @@ def serialised_tracks(result: Result) -> bytes:
             *(track_id, _COASTING if unseen else _TRACKED, name, score, *line, top_detected, *box),
             *(*divmod(age, 10**9), *divmod(unseen, 10**9), source, *numbers),
         )
+    return writer.finish()
+
+
+def serialised_bodies(result: Result) -> bytes:
+    """Return the bytes of a BodyArray."""
+    header = cdr.header(result.frame.nanoseconds, result.frame.frame_id)
+    writer, frame_id, bodies = cdr.Writer(), cdr.string(result.pose_frame_id), result.bodies
+    writer.add(f"{len(header)}s {len(frame_id)}s I", header, frame_id, len(bodies))
+    columns = result.tracks.ids, bodies.keypoints.reshape(-1, 51), bodies.postures, bodies.fallen
+    for row in zip(
+        *(c.tolist() for c in (*columns, bodies.facing, bodies.raised_hands)), strict=True
+    ):
+        track_id, joints, posture, fallen, facing, hands = row
+        writer.add("Q 51d 2B 3d 2B", track_id, *joints, posture, fallen, *facing, *hands)
+    return writer.finish()
+
+
+def serialised_image(frame: Frame, image: Image) -> bytes:
+    """Return the bytes of a sensor_msgs/Image in bgr8, with one copy of its contiguous pixels."""
+    writer, encoding = cdr.Writer(), cdr.string("bgr8")
+    header = cdr.header(frame.nanoseconds, frame.frame_id)
+    layout = f"{len(header)}s 2I {len(encoding)}s B I"
+    writer.add(layout, header, *image.shape[:2], encoding, 0, 3 * image.shape[1])
+    writer.add_bytes(image)
     return writer.finish()

@@ -25,6 +25,7 @@ from line_tracker_ros.health.monitor import Health
 from line_tracker_ros.health.stereo import keep_first_view
 from line_tracker_ros.io.images.encodings import as_bgr, check_encoding
 from line_tracker_ros.io.images.tone_mapping import ToneMapper
+from line_tracker_ros.io.images.zone_mask import read_zone_mask
 from line_tracker_ros.measuring import Measured, Measurer
 from line_tracker_ros.people.body.bodies import BodyModel, hold
 from line_tracker_ros.people.events import RESET
@@ -68,6 +69,7 @@ class Pipeline:
     ) -> None:
         self._settings = settings or Settings()
         check_encoding(self._settings.image.encoding)
+        self._mask = read_zone_mask(self._settings.zones.image_mask)
         self.tracker = tracker = create_tracker(settings=self._settings, ids=ids)
         self.uses_public_detections = Cue.PUBLIC_DETECTIONS in tracker.wants
         """Whether every frame must bring both an image and detections."""
@@ -159,6 +161,8 @@ class Pipeline:
             self._bodies = BodyModel()
             self._measurer.forget_poses()
             self.tracker.forget_places()
+        if settings.zones != self._settings.zones:
+            self._mask = read_zone_mask(settings.zones.image_mask)
         self._settings = self.tracker.settings = settings
         if self.detector:
             self.detector.settings = settings.detector
@@ -166,6 +170,8 @@ class Pipeline:
     def check_settings(self, settings: Settings) -> None:
         """Raise unless this pipeline can change to these settings."""
         check_encoding(settings.image.encoding)
+        if settings.zones != self._settings.zones:
+            read_zone_mask(settings.zones.image_mask)
         old = self._settings.values()
         for name, value in settings.values().items():
             if value != old[name] and not SPECS[name].live:
@@ -255,7 +261,10 @@ class Pipeline:
         if before and camera and not same_shape(before.size, camera.size):
             warp = camera.matrix @ np.linalg.inv(before.matrix)
             self.tracker.restart("the camera now has another field of view", warp)
-        return self._measurer.measure(upright, detections, floor, self.tracker)
+        mask = self._converter.upright_mask(self._mask, frame)
+        measured = self._measurer.measure(upright, detections, floor, self.tracker, mask)
+        self._bodies.lidar.follow(self._people, upright.scans, frame.stamp, measured.scene)
+        return measured
 
     def _associate(self, measured: Measured) -> Association:
         start, frame, rejected = time.perf_counter(), measured.frame, self.tracker.rejected
@@ -277,7 +286,7 @@ class Pipeline:
             measured.scene,
         )
         found, timings = measured.detections, measured.timings
-        tracks = people.update(association)
+        tracks = people.update(association, measured.zones)
         identified = time.perf_counter()
         bodies, metres = self._bodies.update(people, tracks, found, scene)
         located, guessed = (metres, None) if frame.camera else (None, metres)
@@ -289,7 +298,14 @@ class Pipeline:
             frame, tracks, located, fixed or frame.frame_id, found, measured.warp, timings
         )
         result.bodies, result.guessed, result.events = bodies, guessed, people.events
-        result.target = self.target.update(people)
+        if frame.pose is not None:
+            result.robot_velocity = scene.ego.velocity
+        self.target.update(people)
+        if self._settings.target.select_by_gesture:
+            self.target.choose_by_gesture()
+        result.target = self.target.state
+        if fault := self._bodies.lidar.fault:
+            result.faults["scan"] = fault
         if "detections" in frame.faults:
             result.faults["detections"] = frame.faults["detections"]
         return result

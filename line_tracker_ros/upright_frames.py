@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from line_tracker_ros.arrays import Floats, Image
+from line_tracker_ros.arrays import Floats, Image, Mask
 from line_tracker_ros.errors import FrameError
 from line_tracker_ros.frames import Frame, Result, no_transform
 from line_tracker_ros.settings import Settings
+from line_tracker_ros.spatial.camera import same_shape
 from line_tracker_ros.spatial.depth.check import DepthCheck
 from line_tracker_ros.spatial.floor import Floor, floor_of
 from line_tracker_ros.spatial.mounting import Mounting
@@ -73,6 +74,18 @@ class FrameConverter:
         base = frame.base and (frame.base.base, frame.base.pose @ self._optical)
         floor = floor_of(settings.spatial, None if camera is None else pose, base)
         upright = replace(frame, image=self._image, depth=depth, pose=pose)
+        if frame.scans:
+            inverse = np.linalg.inv(self._optical)
+            upright.scans = [replace(scan, pose=inverse @ scan.pose) for scan in frame.scans]
+            if camera is None:
+                upright.scans, self._faults["scan"] = (
+                    [],
+                    "ignoring the scan: it needs a calibration",
+                )
+        if frame.zones is not None:
+            upright.zones = frame.zones[0], frame.zones[1] @ self._optical
+            if camera is None:
+                self._faults["zones"] = "ignoring the map of zones: it needs a usable calibration"
         if self.rotation:
             self.turn = turn = QuarterTurn(self.rotation, frame.size)
             upright.size, upright.decode_full = turn.size, None
@@ -85,6 +98,17 @@ class FrameConverter:
             )
             self._faults |= {"depth": fault} if fault else {}
         return upright, detections, floor
+
+    def upright_mask(self, mask: Mask | None, frame: Frame) -> Mask | None:
+        """Return the input frame's image mask for the upright one, if it fits."""
+        if mask is None or (frame.size and same_shape(mask.shape[::-1], frame.size)):
+            return mask if mask is None else np.rot90(mask, -self.rotation // 90)
+        size = "{}x{}".format(*frame.size) if frame.size else "of unknown size"
+        self._faults["mask"] = (
+            f"ignoring zones.image_mask: it is {mask.shape[1]}x{mask.shape[0]}, and the image is"
+            f" {size}; paint the mask over one of the camera's own pictures"
+        )
+        return None
 
     def restore(self, result: Result, frame: Frame) -> Result:
         """Return the upright frame's result in the pixels and the TF frame of the input."""

@@ -10,6 +10,7 @@ uint8 DEPTH=1
 uint8 GROUND_PLANE=2
 uint8 HEIGHT_PRIOR=3
 uint8 NETWORK=4
+uint8 LIDAR=5  # with COASTING, only the lidar sees them: the pose is measured, and the box is the last one seen, moved with the camera
 
 uint64 id        # from 1, never reused by a node
 uint8 state      # TRACKED if detected in this frame, COASTING if predicted

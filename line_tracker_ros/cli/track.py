@@ -89,7 +89,7 @@ def run(arguments: Namespace) -> None:
     check_outputs(arguments.out, files_read(arguments, settings, [calibration, *source.files]))
     rectified = settings.image.rectified
     camera = read_camera(calibration, rectified, arguments.topic) if calibration else None
-    pipeline = Pipeline(settings, load_model=arguments.detections is None)
+    pipeline = Pipeline(settings, load_model=arguments.detections is None and source.has_images)
     if pipeline.uses_public_detections and None in (arguments.source, arguments.detections):
         raise UserError(f"{PUBLIC_NEEDS}: give a SOURCE and --detections")
     source.needed_scale = pipeline.needed_scale

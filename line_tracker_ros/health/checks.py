@@ -8,8 +8,8 @@ from line_tracker_ros.health.detections import ScoreCheck, appearance_doubt
 from line_tracker_ros.health.picture import PictureCheck, Thumbnail
 from line_tracker_ros.health.stereo import stereo_doubt
 from line_tracker_ros.health.turns import TurnCheck
-from line_tracker_ros.health.verdict import Verdict
 from line_tracker_ros.settings import Settings
+from line_tracker_ros.spatial.verdict import Verdict
 
 _PERIOD = 0.09
 """Seconds between two frames that are judged. Nothing is gained from every one of a fast camera."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from line_tracker_ros.health.verdict import Verdict
 from line_tracker_ros.settings import Settings
+from line_tracker_ros.spatial.verdict import Verdict
 from line_tracker_ros.tracking.data import Detections, usable_rows
 from line_tracker_ros.tracking.trackers.cascade.constants import FULL_SCORE
 

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from line_tracker_ros.health.verdict import Verdict
+from line_tracker_ros.spatial.verdict import Verdict
 
 _GAPS, _MAX_GAP = 30, 5.0
 """The steps of the stamps from which the period is read, and the seconds that mean a pause."""

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from line_tracker_ros.arrays import Image
-from line_tracker_ros.health.verdict import Verdict
+from line_tracker_ros.spatial.verdict import Verdict
 from line_tracker_ros.tracking.data import Detections
 
 _SAMPLES, _CELLS = (128, 24), (16, 12)

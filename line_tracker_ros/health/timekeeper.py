@@ -10,8 +10,8 @@ from collections import deque
 from typing import NamedTuple
 
 from line_tracker_ros.frames import Frame
-from line_tracker_ros.health.verdict import Verdict
 from line_tracker_ros.settings.stages import ImageSettings
+from line_tracker_ros.spatial.verdict import Verdict
 from line_tracker_ros.tracking.clock import SAME_STAMP
 
 _RECOVERY = 5.0

@@ -9,7 +9,7 @@ import numpy as np
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.frames import Frame
 from line_tracker_ros.health.picture import Thumbnail
-from line_tracker_ros.health.verdict import Verdict
+from line_tracker_ros.spatial.verdict import Verdict
 
 _WINDOW, _MIN_STEPS, _MAX_STEPS = 3.0, 5, 256
 """The seconds over which the two turns are compared, and the steps that this takes."""

@@ -1,4 +1,4 @@
-"""The messages that Nav2 reads, with the image's stamp and in the poses' frame."""
+"""The messages that a robot drives on, serialised, with the image's stamp."""
 
 from typing import Any
 
@@ -7,16 +7,24 @@ import numpy as np
 from line_tracker_ros import cdr
 from line_tracker_ros.arrays import Array
 from line_tracker_ros.frames import Result
-from line_tracker_ros.navigation.sight import blind_cause, lists_everyone
+from line_tracker_ros.navigation.proximity import Proximity
+from line_tracker_ros.navigation.sight import lists_everyone, target_row
+from line_tracker_ros.navigation.target import TargetStatus
 
 _FLOAT32, _POINT_SIZE = 7, 12
 _FIELDS = [
     value for i, name in enumerate("xyz") for value in (cdr.string(name), 4 * i, _FLOAT32, 1)
 ]
+_LEAST_PERCENT = 1.0
+"""To Nav2, a limit of 0 means no limit."""
 
 
 def _start(result: Result, layout: str, *values: Any) -> cdr.Writer:
-    writer, header = cdr.Writer(), cdr.header(result.frame.nanoseconds, result.pose_frame_id)
+    return _stamped(result.frame.nanoseconds, result.pose_frame_id, layout, *values)
+
+
+def _stamped(nanoseconds: int, frame_id: str, layout: str, *values: Any) -> cdr.Writer:
+    writer, header = cdr.Writer(), cdr.header(nanoseconds, frame_id)
     writer.add(f"{len(header)}s {layout}", header, *values)
     return writer
 
@@ -44,9 +52,31 @@ def pose_array(result: Result) -> bytes | None:
 
 
 def target_pose(result: Result) -> bytes | None:
-    """Return a serialised geometry_msgs/PoseStamped if the target is detected in this frame."""
-    row, located = result.target.row, result.located
-    if row is None or located is None or result.tracks.unseen[row] or blind_cause(result):
+    """Return a serialised geometry_msgs/PoseStamped if the target is measured in this frame."""
+    row, located = target_row(result), result.located
+    if row is None or located is None:
         return None
     pose = *located.positions[row].tolist(), *located.orientations[row].tolist()
     return _start(result, "7d", *pose).finish()
+
+
+def pose_stamped(nanoseconds: int, frame_id: str, pose: list[float]) -> bytes:
+    """Return a geometry_msgs/PoseStamped of a position and a quaternion."""
+    return _stamped(nanoseconds, frame_id, "7d", *pose).finish()
+
+
+def target_status(nanoseconds: int, status: TargetStatus) -> bytes:
+    """Return a TargetStatus."""
+    reason, unseen = cdr.string(status.reason), divmod(round(status.time_since_seen * 1e9), 10**9)
+    values = status.id, status.state, *unseen, reason
+    return _stamped(nanoseconds, "", f"Q B 2i {len(reason)}s", *values).finish()
+
+
+def proximity_message(nanoseconds: int, frame_id: str, proximity: Proximity) -> bytes:
+    """Return a Proximity."""
+    return _stamped(nanoseconds, frame_id, "Q 3d B", *proximity).finish()
+
+
+def speed_limit(nanoseconds: int, frame_id: str, factor: float) -> bytes:
+    """Return a nav2_msgs/SpeedLimit in percent."""
+    return _stamped(nanoseconds, frame_id, "B d", True, max(100 * factor, _LEAST_PERCENT)).finish()

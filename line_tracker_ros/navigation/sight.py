@@ -9,6 +9,7 @@ from line_tracker_ros.errors import UserError
 from line_tracker_ros.frames import Result
 from line_tracker_ros.health.monitor import blinding_fault
 from line_tracker_ros.spatial.locator import Located
+from line_tracker_ros.spatial.ranges import RangeSource
 from line_tracker_ros.tracking.data import PEOPLE
 
 
@@ -31,6 +32,16 @@ def blind_cause(result: Result) -> str:
     if fault := blinding_fault(result.faults):
         return fault
     return "" if all_located(result.located) else "someone in view has no position"
+
+
+def target_row(result: Result) -> int | None:
+    """Return the target's row, if the camera or the lidar has measured them in this frame."""
+    row, located = result.target.row, result.located
+    if row is None or located is None or blind_cause(result):
+        return None
+    return (
+        row if not result.tracks.unseen[row] or located.sources[row] == RangeSource.LIDAR else None
+    )
 
 
 def nearest_person(result: Result | None) -> int:
@@ -56,6 +67,15 @@ def forward_axes(located: Located) -> Floats:
             for x, y, z, w in located.orientations.tolist()
         ]
     ).reshape(-1, 3)
+
+
+def base_position(result: Result) -> Floats:
+    """Return the origin of the robot's base in the poses' frame, or else the camera's."""
+    frame = result.frame
+    if frame.base is None:
+        return camera_pose(result)[:3, 3]
+    origin: Floats = -frame.base.pose[:3, 3].dot(frame.base.pose[:3, :3])
+    return origin if frame.pose is None else frame.pose[:3, :3].dot(origin) + frame.pose[:3, 3]
 
 
 def camera_pose(result: Result) -> Floats:

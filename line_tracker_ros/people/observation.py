@@ -47,7 +47,7 @@ def observe(
         gap, tracklet.last_seen, tracklet.score = now - tracklet.last_seen, now, scores[column]
         missed = gap > min(1.01 * seconds, STEADY_STEP)
         tracklet.continuous = not missed and now - person.certain_at <= gap
-        tracklet.crowded = column in crowded
+        tracklet.column, tracklet.crowded = column, column in crowded
         tracklet.interrupted |= missed and math.isfinite(gap)
         if association.tentative:
             existence.weigh(tracklet, tracklet.score, math.inf if first else seconds, settings)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.people.gallery import Gallery
 from line_tracker_ros.spatial.filtering.state import BodyStates
+from line_tracker_ros.spatial.lidar.legs import Legs
 
 
 @dataclass(eq=False, slots=True)
@@ -34,12 +35,16 @@ class Tracklet:
     """Whether that detection overlapped another, which may be somebody who has no track."""
     score: float = 0.0
     """That detection's normalised score."""
+    column: int = -1
+    """Its row in that frame's detections."""
     keypoints: Floats | None = None
     """(17, 3): its joints, steadied over time."""
     aside: tuple[BodyStates, float, object] | None = None
     """While it is not published: its state in metres, with the time and the frame of that."""
     fallen: bool = False
     """Whether the body fell, and has not been upright since."""
+    hand_raised: float = 0.0
+    """Seconds for which it has held up a hand."""
     held_until: float = -math.inf
     """Until when it is published without a track, because it may be in the robot's way."""
 
@@ -92,6 +97,12 @@ class Person:
     """Whether they were found on another track since then."""
     reason: str = ""
     """Why they lost or gained their track, for the next event."""
+    legs: Legs | None = None
+    """While a lidar follows them."""
+    origin: Floats | None = None
+    """Where they were when they got their ID, as in `Zones.points`, if there were zones."""
+    silent_until: float = -math.inf
+    """Until when they get no ID, because they were in a zone."""
 
     @property
     def forgotten(self) -> bool:

@@ -78,7 +78,7 @@ class Publisher:
     ) -> bool:
         """A newcomer waits for a second detection, and while they resemble a missing person."""
         age, seconds = now - person.tracklet.first_seen, association.step.seconds
-        if person.tracklet.existence < 0:
+        if person.tracklet.existence < 0 or now < person.silent_until:
             return True
         if self.first_frame or not association.settles or age + seconds > _MAX_HOLD:
             return False

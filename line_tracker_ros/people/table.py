@@ -19,7 +19,9 @@ from line_tracker_ros.people.missing import follow_missing, move_with_picture
 from line_tracker_ros.people.observation import STEADY_STEP, observe, start_tracklets
 from line_tracker_ros.people.person import Person, Tracklet
 from line_tracker_ros.people.publication import Publisher
+from line_tracker_ros.people.silencing import IN_ZONE, silence
 from line_tracker_ros.settings import Settings
+from line_tracker_ros.spatial.zones import Zones
 from line_tracker_ros.tracking.association import Association
 from line_tracker_ros.tracking.data import Detections, Tracks
 
@@ -48,10 +50,12 @@ class People:
         self._size: tuple[int, int] | None = None
         self._restarted_at, self._features = -math.inf, 0
 
-    def update(self, association: Association) -> Tracks:
+    def update(self, association: Association, zones: Zones | None = None) -> Tracks:
         """Take in a frame, and return the tracks to publish, in the order of their IDs."""
         self._advance(association)
         detected = self._observe(association)
+        if zones is not None:
+            detected = self._silence(detected, association.tracks.detections.tolist(), zones)
         seen = [person for person in detected if person.tracklet.confirmed]
         self._drop_unconfirmed(detected)
         follow_missing(self.rows, association, self.now)
@@ -129,7 +133,8 @@ class People:
 
     @property
     def _uses_identity(self) -> bool:
-        return self._features > 0 or self.now - self._restarted_at <= _RESTART_TIME
+        restarted = self.now - self._restarted_at <= _RESTART_TIME
+        return self._features > 0 or restarted or any(person.legs for person in self.rows)
 
     def _advance(self, association: Association) -> None:
         """Let the frame's time pass, and follow the picture's own changes."""
@@ -166,6 +171,18 @@ class People:
         first = self._publisher.first_frame or bool(association.restart)
         start_tracklets(new, association)
         observe(detected, association, self.now, first=first)
+        return detected
+
+    def _silence(
+        self, detected: dict[Person, int], columns: list[int], zones: Zones
+    ) -> dict[Person, int]:
+        """Return `detected`, with a new row for each track whose ID a zone has ended."""
+        shown = {person: columns[row] for person, row in detected.items() if columns[row] >= 0}
+        for person in silence(shown, zones, self.now, self.events) if shown else ():
+            self.rows.append(nameless := person.give_up_track(self.now))
+            self._remove(person, f"their track started in a zone: {IN_ZONE}", self.events)
+            detected[nameless] = detected.pop(person)
+            silence({nameless: shown[person]}, zones, self.now, [])
         return detected
 
     def _drop_unconfirmed(self, detected: dict[Person, int]) -> None:

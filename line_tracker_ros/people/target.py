@@ -10,6 +10,7 @@ from line_tracker_ros.people.person import Person
 from line_tracker_ros.people.table import People
 
 _log = logging.getLogger(__name__)
+_GESTURE_TIME = 1.0
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,12 @@ class TargetState:
     """Their row in that frame's tracks, which may be coasting; None if they are lost."""
     lost: str = ""
     """Why they are lost, and what to do; empty if they are not."""
+    ended: bool = False
+    """Whether their ID has ended, so that they cannot be found again."""
 
 
 class Target:
-    """Holds the choice of a person, and pins them. It never chooses another by itself.
+    """Holds the choice of a person, and pins them. It never replaces them by itself.
 
     `choose` and `reset` may be called from any thread.
     """
@@ -54,6 +57,13 @@ class Target:
                 self._person.pinned = True
         _log.info("the target is %s", track_id or "nobody")
 
+    def choose_by_gesture(self) -> None:
+        """If nobody is chosen, choose the one person who has held up a hand for a second."""
+        times = [(person.tracklet.hand_raised, person.id) for person in self._published]
+        raising = [entry for entry in times if entry[0] > _GESTURE_TIME / 2]
+        if self._person is None and len(raising) == 1 and raising[0][0] >= _GESTURE_TIME - 1e-6:
+            self.choose(raising[0][1])
+
     def reset(self) -> None:
         """Note that every track is forgotten. The target stays lost until another is chosen."""
         with self._lock:
@@ -80,4 +90,6 @@ class Target:
     def _end(self, cause: str) -> None:
         if self._person:
             self._person.pinned, self._person = False, None
-            self.state = TargetState(self.state.id, lost=f"{cause}; choose a target again")
+            self.state = TargetState(
+                self.state.id, lost=f"{cause}; choose a target again", ended=True
+            )

@@ -20,6 +20,7 @@ from line_tracker_ros.health.monitor import Health
 from line_tracker_ros.io.files import bag_files
 from line_tracker_ros.io.formats.calibration import read_camera
 from line_tracker_ros.io.sources import open_source, read_ahead
+from line_tracker_ros.io.surroundings import grid_message, scan_message
 from line_tracker_ros.messages import header_message, transform_message
 from line_tracker_ros.ros import entry_point
 from line_tracker_ros.ros.images import camera_info_message, image_message
@@ -28,6 +29,7 @@ from line_tracker_ros.ros.parameters import declare_parameters
 from line_tracker_ros.ros.runtime import log_through, make, message_class, ros_session
 from line_tracker_ros.settings import PLAYER_SPECS, PlayerSettings, Settings
 from line_tracker_ros.settings.schema import Value
+from line_tracker_ros.spatial.zones import ZoneMap
 
 _log = logging.getLogger(__name__)
 _SETTLE = 0.5
@@ -81,6 +83,10 @@ class PlayerNode(Node):  # type: ignore[misc]
         except UserError:
             self.destroy_node()  # Before Kilted, a node holds DDS's shared memory until this.
             raise
+        if not self._source.has_images:
+            self.destroy_node()
+            cure = "play it with ros2 bag play, or use line-tracker track"
+            raise UserError(f"{settings.source} has no images; {cure}")
         self._source.stopping, self._source.reconnect_time = entry_point.stopping, float("inf")
         file = settings.camera_info_file
         self._camera = None
@@ -90,6 +96,7 @@ class PlayerNode(Node):  # type: ignore[misc]
         self._recorded = bool(bag_files(expand_home(settings.source)))
         self._topic_publishers: dict[str, Any] = {}
         self._answers = 0
+        self._zones_sent: ZoneMap | None = None
         self._static_sent: list[tuple[str, str, bytes]] = []
         self._source.with_links = find_spec("tf2_msgs") is not None
         if settings.lossless:
@@ -148,13 +155,17 @@ class PlayerNode(Node):  # type: ignore[misc]
             with suppress(FrameError):
                 camera = camera.fitted(frame.size)
             messages["camera_info"] = camera_info_message(camera, header)
+        if frame.scans:
+            messages["scan"] = scan_message(make, frame, frame.scans[-1])
+        if frame.zones and frame.zones[0] is not self._zones_sent:
+            messages["zones"] = grid_message(make, frame, frame.zones[0])
         if frame.depth is not None:
             messages["depth"] = image_message(frame.depth.astype(np.float32), header, "32FC1")
         if frame.image is not None:
             messages["image"] = image_message(frame.image, header)
         for topic, message in messages.items():
             if topic not in self._topic_publishers:
-                qos = _LATCHED if topic == "/tf_static" else 5
+                qos = _LATCHED if topic in ("/tf_static", "zones") else 5
                 self._topic_publishers[topic] = self.create_publisher(type(message), topic, qos)
         return messages
 
@@ -175,6 +186,8 @@ class PlayerNode(Node):  # type: ignore[misc]
         """Wait for a subscriber before playing a recording, so that its start is not lost."""
         if static := self._messages(frame).get("/tf_static"):  # This creates the publishers.
             self._topic_publishers["/tf_static"].publish(static)
+        if frame.zones:
+            self._topic_publishers["zones"].publish(grid_message(make, frame, frame.zones[0]))
         images = self._topic_publishers["image"]
         if not self._source.live and not self._wait(images.get_subscription_count, 5.0):
             _log.info("waiting for a subscriber on %s", images.topic_name)
@@ -185,6 +198,7 @@ class PlayerNode(Node):  # type: ignore[misc]
         answers = self._answers
         for topic, message in self._messages(frame).items():
             self._topic_publishers[topic].publish(message)
+        self._zones_sent = frame.zones[0] if frame.zones else None
         rclpy.spin_once(self, timeout_sec=0)
         if self._settings.lossless and not self._wait(
             lambda: self._answers > answers, _ANSWER_TIME

@@ -9,7 +9,13 @@ from typing import Any
 
 from line_tracker_ros.aliases import OLD_SETTINGS, BySettingName, add_old_names, with_old_fields
 from line_tracker_ros.settings.fitted import FittedSettings
-from line_tracker_ros.settings.navigation import CloudSettings, TargetSettings
+from line_tracker_ros.settings.navigation import (
+    CloudSettings,
+    HriSettings,
+    ProximitySettings,
+    TargetSettings,
+    ZonesSettings,
+)
 from line_tracker_ros.settings.player import PLAYER_SPECS, PlayerSettings
 from line_tracker_ros.settings.reid import ReidSettings
 from line_tracker_ros.settings.schema import Value, find_spec, replaced, setting, specs_of
@@ -45,16 +51,19 @@ __all__ = [
     "FairlineSettings",
     "FairmotSettings",
     "FittedSettings",
+    "HriSettings",
     "IanetSettings",
     "ImageSettings",
     "MntSettings",
     "NodeSettings",
     "PlayerSettings",
+    "ProximitySettings",
     "ReidSettings",
     "Settings",
     "SimpletrackSettings",
     "SpatialSettings",
     "TargetSettings",
+    "ZonesSettings",
 ]
 
 TRACKERS = (
@@ -112,6 +121,9 @@ class Settings:
     cloud: CloudSettings = field(default_factory=CloudSettings)
     target: TargetSettings = field(default_factory=TargetSettings)
     fairmot: FairmotSettings = field(default_factory=FairmotSettings)
+    proximity: ProximitySettings = field(default_factory=ProximitySettings)
+    zones: ZonesSettings = field(default_factory=ZonesSettings)
+    hri: HriSettings = field(default_factory=HriSettings)
 
     def with_values(self, values: Mapping[str, Any]) -> "Settings":
         """Return a copy with `values`, which go by dotted names such as `cascade.max_lost`."""

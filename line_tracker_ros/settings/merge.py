@@ -1,7 +1,8 @@
 """The merge node's settings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from line_tracker_ros.settings.navigation import CloudSettings, ProximitySettings
 from line_tracker_ros.settings.schema import setting, specs_of
 
 MERGE_NODE_NAME = "track_merger"
@@ -40,6 +41,9 @@ class MergeSettings:
         (0.001, 5),
         "m",
     )
+    cloud: CloudSettings = field(default_factory=CloudSettings)
+    proximity: ProximitySettings = field(default_factory=ProximitySettings)
 
 
-MERGE_SPECS = specs_of(MergeSettings())
+_CAMERAS_OWN = ("cloud.memory", "cloud.exclude_target")
+MERGE_SPECS = {n: spec for n, spec in specs_of(MergeSettings()).items() if n not in _CAMERAS_OWN}

@@ -35,6 +35,8 @@ _STEEP = math.sin(math.radians(62))
 """Seen from further above or below, a body's height no longer shows in the image."""
 _MAX_SLOPE, _LEAST_SIDE = 20.0, 3e-3
 """Slopes. A body's box is that small at several hundred metres."""
+_SLIM = 2.4
+"""A box's height over its width, from which the person counts as standing."""
 _ROLL_SIGMA = 0.3
 """The relative error of a body's height in a box that is rolled by 45 degrees."""
 
@@ -76,6 +78,12 @@ class Measurements(Table):
         """The box's height in metres, at a range of one metre."""
         height: Floats = self.top - self.bottom
         return height
+
+    @property
+    def stands(self) -> Mask:
+        """Whether the box is slim, and has its whole height in the image."""
+        stands: Mask = ~self.cut[:, :2].any(axis=1) & (self.height > _SLIM * self.width)
+        return stands
 
     @property
     def span(self) -> Floats:

@@ -13,3 +13,4 @@ class RangeSource(IntEnum):
     GROUND_PLANE = 2
     HEIGHT_PRIOR = 3
     NETWORK = 4
+    LIDAR = 5

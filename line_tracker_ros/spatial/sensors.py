@@ -18,10 +18,10 @@ from line_tracker_ros.tracking.data import Detections
 
 _RANGE_NOISE, _BODY_NOISE = 0.02, 0.1
 """A measured range varies by this share, and by so many metres as the limbs move."""
-_SLIM = 2.4
-"""A box's height over its width, from which the person counts as standing."""
 _UNSURE_SIZE = 0.4
 """The relative standard deviation of a range from the size of a box that is not slim and whole."""
+_MIN_DROP = 0.1
+"""A slope. Feet that are less far below the horizon give a worse range than the box's height."""
 
 
 @dataclass
@@ -49,6 +49,22 @@ class Scene:
         up: Floats = self.frame.axes[:, 2].dot(self.ego.pose[:3, :3])
         return up
 
+    def rough_ranges(self) -> tuple[Floats, Floats]:
+        """Return each detection's range by this frame alone, and its relative standard deviation.
+
+        It is a sensor's, else where the feet meet a known floor, else a standing adult's.
+        """
+        m, s = self.measurements, self.settings
+        ranges = s.person_height / m.height
+        if self.floor.height:
+            grounded = (m.bottom < -_MIN_DROP) & ~m.cut[:, 1] & ~m.steep
+            ranges = np.where(
+                grounded, self.floor.height / np.maximum(-m.bottom, _MIN_DROP), ranges
+            )
+        sensed = np.fmin(m.depth, m.network)
+        sigmas = np.where(m.stands | (sensed > 0), _UNSURE_SIZE / 2, _UNSURE_SIZE)
+        return np.where(sensed > 0, sensed, ranges), sigmas
+
     def places(self) -> Floats | None:
         """Return `Detections.places`, or None if they would say nothing that the boxes do not."""
         m, s, posed = self.measurements, self.settings, self.ego.fixed and not self.ego.missing
@@ -61,7 +77,7 @@ class Scene:
         if self.depth_age.seconds:
             places[:, 0] = m.network
         if posed:
-            stands = ~m.cut[:, :2].any(axis=1) & (m.height > _SLIM * m.width)
+            stands = m.stands
             ranges = np.where(measured, sensed, s.person_height / m.height)
             shares = np.where(stands, s.person_height_sigma / s.person_height, _UNSURE_SIZE)
             level = m.axes[:, 0].dot(self.ego.pose[:2, :3].T)

@@ -1,10 +1,10 @@
-"""Markers for RViz and Foxglove: each person's body, key line, ID, velocity and trail."""
+"""Markers for RViz and Foxglove: each person's body, skeleton, ID, posture, velocity and trail."""
 
 import math
 from collections import deque
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -13,23 +13,29 @@ from line_tracker_ros.arrays import Floats
 from line_tracker_ros.frames import Frame, Result
 from line_tracker_ros.messages import (
     Make,
-    duration_message,
     header_message,
-    pose_message,
-    vector_message,
 )
 from line_tracker_ros.navigation.sight import forward_axes
+from line_tracker_ros.people.body.shapes import Posture
 from line_tracker_ros.people.target import TargetState
 from line_tracker_ros.spatial.locator import Located
 from line_tracker_ros.visualization.drawing import colour_of
 from line_tracker_ros.visualization.level import level_axes
+from line_tracker_ros.visualization.marker_messages import (
+    LIFETIME,
+    Marker,
+    marker_message,
+    write_markers,
+)
+from line_tracker_ros.visualization.skeletons import bone_lines, joint_places
 
-_ARROW, _CYLINDER, _LINE_STRIP, _TEXT = 0, 3, 4, 9
+_ARROW, _CYLINDER, _LINE_STRIP, _LINE_LIST, _TEXT = 0, 3, 4, 5, 9
 _DELETE = 2
-_LIFETIME = 2
-"""Seconds, so that people also vanish when the camera or the node stops."""
 _LABEL_GAP = 0.22
 """Metres between the top of a body and its ID."""
+_FACING_LENGTH, _CHEST = 0.45, 0.55
+"""Metres, and the share of the way from the centre to the head at which that arrow starts."""
+_POSTURE_NAMES = ("", *(posture.name.lower() for posture in list(Posture)[1:]))
 _MIN_SPEED = 0.15
 _TRAIL_POINTS = 16
 _LEVEL = (0.0, 0.0, 0.0, 1.0)
@@ -37,11 +43,16 @@ _ORIGIN = (0.0, 0.0, 0.0, *_LEVEL)
 _CHOSEN, _LOST = (0.1, 1.0, 0.2), (1.0, 0.1, 0.1)
 _NOWHERE = Located.unknown(0)
 _NOBODY = TargetState()
-_Marker: TypeAlias = tuple[str, int, int, Sequence[float], Sequence[float], str]
-"""The namespace, ID and type; 14 numbers of pose, scale and colour; the points, flat; the text."""
 _colour_of = lru_cache(maxsize=1024)(colour_of)
 UPRIGHT_FRAME = "line_tracker_upright"
 """The frame of the upright markers, and the fixed frame of `config/tracker.rviz`."""
+
+
+def _label(
+    name: str, number: int, place: Sequence[float], size: float, colour: Sequence[float], text: str
+) -> Marker:
+    """RViz 2 takes `scale.x` as the width of a space, and makes it far too wide for 0."""
+    return name, number, _TEXT, (*place, *_LEVEL, 0.3 * size, 0, size, *colour), (), text
 
 
 def _heads(located: Located) -> Floats:
@@ -89,9 +100,9 @@ class Markers:
         gone, writer = self._gone(markers), cdr.Writer()
         header = cdr.header(self._frame.nanoseconds, self._shown_frame_id)
         writer.add("I", len(markers) + len(gone))
-        _write(writer, header, markers, 0, _LIFETIME)
+        write_markers(writer, header, markers, 0, LIFETIME)
         blank = (*_ORIGIN, *[0.0] * 7)
-        _write(
+        write_markers(
             writer, header, [(name, number, 0, blank, (), "") for name, number in gone], _DELETE, 0
         )
         return writer.finish()
@@ -113,10 +124,16 @@ class Markers:
         self._shown_frame_id = UPRIGHT_FRAME if self._upright else frame_id
         return located, np.eye(4) if optical is None else optical
 
-    def _rows(self, located: Located, camera: Floats) -> list[list[float]]:
-        """Return each person's centre, head, feet, label, arrow's tip, orientation and size."""
+    def _rows(
+        self, result: Result, located: Located, camera: Floats
+    ) -> tuple[list[list[float]], list[list[float]]]:
+        """Return each person's numbers, and their bones.
+
+        Those are the centre, head, feet, label, arrow's tip, orientation, size and facing.
+        """
         if not len(located):
-            return []
+            return [], []
+        joints, facings = joint_places(result, located, camera), result.bodies.facing
         centres, orientations = located.positions, located.orientations
         labels = centres + np.outer(located.sizes[:, 2] / 2 + _LABEL_GAP, located.up)
         tips = centres + located.velocities
@@ -124,27 +141,36 @@ class Markers:
         if self._upright:
             axes = level_axes(located.up, camera)
             points = ((points.reshape(-1, 3) - camera[:3, 3]) @ axes.T).reshape(-1, 15)
+            joints, facings = (joints - camera[:3, 3]) @ axes.T, facings @ axes.T
             ahead = forward_axes(located) @ axes.T
             halves, orientations = np.arctan2(ahead[:, 1], ahead[:, 0]) / 2, 0 * orientations
             orientations[:, 2], orientations[:, 3] = np.sin(halves), np.cos(halves)
-        rows: list[list[float]] = np.hstack([points, orientations, located.sizes]).tolist()
-        return rows
+        rows = np.hstack([points, orientations, located.sizes, facings]).tolist()
+        return rows, bone_lines(joints, result.bodies.keypoints)
 
-    def _markers(self, result: Result, trail_time: float, target: TargetState) -> list[_Marker]:
+    def _markers(self, result: Result, trail_time: float, target: TargetState) -> list[Marker]:
         located, camera = self._locate(result)
-        rows, ids = self._rows(located, camera), result.tracks.ids[: len(located)].tolist()
+        (rows, bones), ids = (
+            self._rows(result, located, camera),
+            result.tracks.ids[: len(located)].tolist(),
+        )
         self._trails = {i: self._trails.get(i) or (deque(), []) for i in ids}
         guessed = "~" if result.located is None else ""
-        markers: list[_Marker] = []
-        for track_id, unseen, row in zip(ids, result.tracks.unseen.tolist(), rows, strict=False):
+        markers: list[Marker] = []
+        states = result.tracks.unseen, result.bodies.postures, result.bodies.fallen
+        people = zip(ids, rows, bones, *(column.tolist() for column in states), strict=False)
+        for track_id, row, skeleton, unseen, posture, fallen in people:
             centre, feet, label, tip = row[:3], row[6:9], row[9:12], row[12:15]
             rgb, alpha, number = _colour_of(track_id), 0.4 if unseen else 1.0, track_id % 2**31
             colour, text = (*rgb, alpha), f"{guessed}{track_id}"
+            fill = *(_LOST if fallen else rgb), (0.2 if skeleton and not fallen else 0.45) * alpha
+            line = (*_ORIGIN, 0.02 if skeleton else 0.06, 0, 0, *colour)
             markers += [
-                ("body", number, _CYLINDER, (*centre, *row[15:], *rgb, 0.45 * alpha), (), ""),
-                ("key_line", number, _LINE_STRIP, (*_ORIGIN, 0.06, 0, 0, *colour), row[:6], ""),
-                ("id", number, _TEXT, (*label, *_LEVEL, 0, 0, 0.3, *colour), (), text),
+                ("body", number, _CYLINDER, (*centre, *row[15:22], *fill), (), ""),
+                ("key_line", number, _LINE_STRIP, line, row[:6], ""),
+                _label("id", number, label, 0.3, colour, text),
             ]
+            markers += _body_markers(number, row, skeleton, posture, fallen, colour)
             if math.dist(centre, tip) > _MIN_SPEED:
                 style = (*_ORIGIN, 0.05, 0.12, 0, *colour)
                 markers.append(("velocity", number, _ARROW, style, centre + tip, ""))
@@ -170,92 +196,61 @@ class Markers:
             points += feet
         return path
 
-    def _target_markers(self, target: TargetState, at_camera: list[float]) -> list[_Marker]:
+    def _target_markers(self, target: TargetState, at_camera: list[float]) -> list[Marker]:
         """A disc and a label, which turn red and stay where the target was last seen."""
         rgb = _LOST if target.lost else _CHOSEN
         text = f"target {target.id} lost" if target.lost else f"target {target.id}"
         known, row = self._target_place
         if known != target.id:
-            return [("target", 1, _TEXT, (*at_camera, *_LEVEL, 0, 0, 0.2, *rgb, 1), (), text)]
-        feet, label = row[6:9], row[9:12]
-        rise = 0.3 / max(math.dist(feet, label), 0.1)
-        above = [high + (high - low) * rise for low, high in zip(feet, label, strict=True)]
+            return [_label("target", 1, at_camera, 0.2, (*rgb, 1), text)]
         return [
-            ("target", 0, _CYLINDER, (*feet, *row[15:19], 1, 1, 0.02, *rgb, 0.7), (), ""),
-            ("target", 1, _TEXT, (*above, *_LEVEL, 0, 0, 0.2, *rgb, 1), (), text),
+            ("target", 0, _CYLINDER, (*row[6:9], *row[15:19], 1, 1, 0.02, *rgb, 0.7), (), ""),
+            _label("target", 1, _above(row, 0.45), 0.2, (*rgb, 1), text),
         ]
 
-    def _gone(self, markers: list[_Marker]) -> list[tuple[str, int]]:
+    def _gone(self, markers: list[Marker]) -> list[tuple[str, int]]:
         """Note what is shown now, and return what no longer is."""
         shown = {marker[:2] for marker in markers}
         gone, self._shown = sorted(self._shown - shown), shown
         return gone
 
-    def _array(self, markers: list[_Marker]) -> Any:
+    def _array(self, markers: list[Marker]) -> Any:
         make = self._make
         header = header_message(make, self._frame, self._shown_frame_id)
         deletions = [
             make("visualization_msgs/Marker", header=header, ns=name, id=number, action=_DELETE)
             for name, number in self._gone(markers)
         ]
-        shown = [_message(make, header, marker) for marker in markers]
+        shown = [marker_message(make, header, marker) for marker in markers]
         return make("visualization_msgs/MarkerArray", markers=shown + deletions)
 
 
-def _message(make: Make, header: Any, marker: _Marker) -> Any:
-    name, number, kind, style, points, text = marker
-    values = [float(value) for value in style]
-    return make(
-        "visualization_msgs/Marker",
-        header=header,
-        ns=name,
-        id=number,
-        type=kind,
-        pose=pose_message(make, values[:3], values[3:7]),
-        scale=vector_message(make, values[7:10]),
-        color=make("std_msgs/ColorRGBA", **dict(zip("rgba", values[10:], strict=True))),
-        lifetime=duration_message(make, _LIFETIME),
-        points=[
-            vector_message(make, list(points[i : i + 3]), "Point") for i in range(0, len(points), 3)
-        ],
-        text=text,
-    )
+def _above(row: list[float], metres: float) -> list[float]:
+    """Return the point so far above a person's ID."""
+    feet, label = row[6:9], row[9:12]
+    rise = metres / max(math.dist(feet, label), 0.1)
+    return [high + (high - low) * rise for low, high in zip(feet, label, strict=True)]
 
 
-_EMPTY = cdr.string("") + bytes(3)
-_NO_TEXTURE = bytes(4) + _EMPTY + bytes(8) + 2 * _EMPTY + bytes(8)
-"""A Marker's empty `colors`, `texture_resource`, `texture` and `uv_coordinates`."""
-_NO_MESH = 2 * _EMPTY + bytes(5)
-"""Its empty `mesh_resource` and `mesh_file`, and `mesh_use_embedded_materials`."""
-
-
-@lru_cache(maxsize=4096)
-def _layout(header: int, namespace: str, points: int, text: str) -> tuple[str, bytes, bytes]:
-    """Return a Marker's layout, its `ns`, and all the fields after its `points`."""
-    name, words = cdr.string(namespace), cdr.string(text)
-    end = _NO_TEXTURE + words + bytes(-len(words) % 4) + _NO_MESH
-    return f"{header}s {len(name)}s 3i 10d 4f 2i B I {points}d {len(end)}s", name, end
-
-
-def _write(
-    writer: cdr.Writer, header: bytes, markers: list[_Marker], action: int, lifetime: int
-) -> None:
-    add, size = writer.add, len(header)
-    for namespace, number, kind, style, points, text in markers:
-        count = len(points)
-        layout, name, end = _layout(size, namespace, count, text)
-        add(
-            layout,
-            header,
-            name,
-            number,
-            kind,
-            action,
-            *style,
-            lifetime,
-            0,
-            0,
-            count // 3,
-            *points,
-            end,
-        )
+def _body_markers(
+    number: int,
+    row: list[float],
+    skeleton: list[float],
+    posture: int,
+    fallen: bool,
+    colour: Sequence[float],
+) -> list[Marker]:
+    """Return the markers of what the joints show."""
+    markers: list[Marker] = []
+    if skeleton:
+        style = (*_ORIGIN, 0.035, 0, 0, *colour)
+        markers.append(("skeleton", number, _LINE_LIST, style, skeleton, ""))
+    if text := "FALLEN" if fallen else _POSTURE_NAMES[posture]:
+        size, shade = (0.25, (*_LOST, 1)) if fallen else (0.16, colour)
+        markers.append(_label("posture", number, _above(row, 0.25), size, shade, text))
+    if not math.isnan(row[22]):
+        chest = [low + (high - low) * _CHEST for low, high in zip(row[:3], row[3:6], strict=True)]
+        tip = [at + _FACING_LENGTH * way for at, way in zip(chest, row[22:], strict=True)]
+        style = (*_ORIGIN, 0.03, 0.08, 0, 1, 1, 1, colour[3])
+        markers.append(("facing", number, _ARROW, style, chest + tip, ""))
+    return markers

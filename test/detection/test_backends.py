@@ -59,7 +59,9 @@ def test_the_default_model_runs_with_no_cue(backend):
     assert (detector.detect(street(0)).scores > 0.5).sum() >= 2
 
 
-@pytest.mark.parametrize(("machine", "hint"), [("x86_64", "onnxruntime-gpu"), ("aarch64", "tensorrt")])
+@pytest.mark.parametrize(
+    ("machine", "hint"), [("x86_64", "onnxruntime-gpu"), ("aarch64", "tensorrt")]
+)
 def test_the_advice_for_a_gpu_suits_the_machine(monkeypatch, machine, hint):
     monkeypatch.setattr(platform, "machine", lambda: machine)
     monkeypatch.setattr(backends, "_has_nvidia_gpu", lambda: True)

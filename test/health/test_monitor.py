@@ -6,7 +6,7 @@ import pytest
 
 from line_tracker_ros.health import monitor
 from line_tracker_ros.health.losses import LossCounter
-from line_tracker_ros.health.verdict import Verdict
+from line_tracker_ros.spatial.verdict import Verdict
 
 
 def test_a_fault_warns_once_recovers_and_warns_again_after_a_minute(caplog, monkeypatch):

@@ -22,6 +22,7 @@ from line_tracker_ros.io.bags.mcap_file import read_mcap, scan_mcap
 from line_tracker_ros.io.bags.ros1_file import scan_ros1
 from line_tracker_ros.io.bags.salvage import MAX_RECORD, Record, batches
 from line_tracker_ros.io.bags.sqlite_file import scan_sqlite
+from line_tracker_ros.io.formats import vision
 from line_tracker_ros.io.images.video_packets import VIDEO_TRANSPORTS, header_of
 
 _log = logging.getLogger(__name__)
@@ -35,7 +36,7 @@ _DEFINITIONS = {
     "string encoding\nuint64 pts\nuint8 flags\nbool is_bigendian\nuint8[] data",
     VIDEO_TRANSPORTS["foxglove"]: "builtin_interfaces/Time timestamp\nstring frame_id\n"
     "uint8[] data\nstring format",
-}
+} | {f"vision_msgs/msg/{n}": text.replace(", ", "\n") for n, text in vision.DEFINITIONS.items()}
 """For the types that `rosbags` may lack, where a bag does not define them itself."""
 
 
@@ -127,11 +128,15 @@ class Bag:
     def _store(self, encoding: str) -> Typestore:
         if encoding not in self._stores:
             store = self._stores[encoding] = get_typestore(_STORES[encoding])
-            for kind, usual in _DEFINITIONS.items():
-                for text in filter(None, (self._definitions.get(kind), usual)):
-                    if kind not in store.fielddefs:
-                        with suppress(TypesysError):
-                            store.register({kind: get_types_from_msg(text, kind)[kind]})
+            own = [
+                (kind, self._definitions[kind]) for kind in _DEFINITIONS.keys() & self._definitions
+            ]
+            for kind, text in (*own, *_DEFINITIONS.items()):
+                with suppress(TypesysError):
+                    found = get_types_from_msg(text, kind).items()
+                    store.register(
+                        {name: spec for name, spec in found if name not in store.fielddefs}
+                    )
         return self._stores[encoding]
 
     def message(self, record: Record) -> Any:

@@ -9,12 +9,15 @@ from line_tracker_ros.errors import FrameError, UserError
 from line_tracker_ros.io.bags.companions import Companions
 from line_tracker_ros.io.bags.reader import TRANSFORMS, Bag
 from line_tracker_ros.io.bags.tf_topics import is_inside, own_transforms
+from line_tracker_ros.io.formats import vision
 from line_tracker_ros.io.images.video_packets import VIDEO_TRANSPORTS
 from line_tracker_ros.io.images.zstd_transport import is_zstd, zstd_fields
+from line_tracker_ros.io.surroundings import GRID, SCAN
 from line_tracker_ros.settings import Settings
 
 _RAW, _COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 _INFO = "sensor_msgs/msg/CameraInfo"
+_BOXES, _SCAN, _GRID = (kind.replace("/", "/msg/") for kind in (vision.ARRAY, SCAN, GRID))
 _DEPTH_ENCODINGS = ("16uc1", "32fc1", "64fc1")
 _TRANSPORTS = ("/compressed", "/compressedDepth", "/zstd", *(f"/{end}" for end in VIDEO_TRANSPORTS))
 _NAMED_DEPTH = re.compile(r"/(depth|aligned_depth_to_\w+)/[^/]+$|/depth(_image|_raw)?$")
@@ -27,12 +30,16 @@ class CameraTopics:
     """The names of one camera's topics in a bag; None where the bag has no such topic."""
 
     image: str
+    """Or, if `boxes`, the topic of another detector's Detection2DArray."""
     camera_info: str | None
     depth: str | None
     transforms: tuple[str, ...]
     depth_info: str | None = None
     faults: dict[str, str] = field(default_factory=dict)
     """Why the bag's calibrations or its depth are not this camera's, as in `Frame.faults`."""
+    scan: str | None = None
+    zones: str | None = None
+    boxes: bool = False
 
 
 def _base(topic: str) -> str:
@@ -68,9 +75,10 @@ def find_topics(bag: Bag, wanted: str | None, settings: Settings | None = None) 
     listing = (
         ", ".join(f"{topic} ({kind.split('/')[-1]})" for topic, kind in kinds.items()) or "none"
     )
+    boxes = [topic for topic, kind in kinds.items() if kind == _BOXES]
     if wanted:
         name = wanted.strip("/")
-        images = [t for t in pictures if name in (t.strip("/"), _base(t).strip("/"))][:1]
+        images = [t for t in pictures + boxes if name in (t.strip("/"), _base(t).strip("/"))][:1]
         if not images:
             raise UserError(f"{bag.path} has no images on {wanted}; its topics: {listing}")
     else:
@@ -82,12 +90,14 @@ def find_topics(bag: Bag, wanted: str | None, settings: Settings | None = None) 
         images = [t for t in images if not _base(t).endswith("/tracks/image")] or images
         # Of one camera's transports, the first by name is the raw one, and then `compressed`.
         images = list({_base(t): t for t in reversed(images)}.values())
+        images = images or [t for t in boxes if not t.endswith("/tracks/detections")] or boxes
     if not images:
         raise UserError(f"{bag.path} has no camera image topic; its topics: {listing}")
     if len(images) > 1:
         fix = "choose one with image_topic:= in a launch, or --topic"
         raise UserError(f"{bag.path} has several image topics; {fix}: {listing}")
     image = images[0]
+    peeked[image] = peeked.get(image) or first_message(bag, image)
     every_tf = [topic for topic, kind in kinds.items() if kind == TRANSFORMS]
     frame = peeked[image].header.frame_id.lstrip("/") if peeked[image] else ""
     transforms = own_transforms(bag, every_tf, image, frame)
@@ -107,4 +117,14 @@ def find_topics(bag: Bag, wanted: str | None, settings: Settings | None = None) 
             f" {image}, and is not for its frame; give this camera's own with --camera-info"
         )
     depth_info = companions.own_info(depth) if depth else None
-    return CameraTopics(image, info, depth, transforms, depth_info, faults)
+    near = [topic for topic in kinds if not any(is_inside(topic, robot) for robot in robots)]
+    scan = _best_scan([t for t in near if kinds[t] == _SCAN])
+    zones = next((t for t in near if kinds[t] == _GRID and "zones" in t), None)
+    return CameraTopics(
+        image, info, depth, transforms, depth_info, faults, scan, zones, boxes=image in boxes
+    )
+
+
+def _best_scan(topics: list[str]) -> str | None:
+    """Of several, a robot's main one usually has the shortest name."""
+    return min(topics, key=lambda t: (not t.endswith("scan"), len(t)), default=None)

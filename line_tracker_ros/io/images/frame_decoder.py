@@ -11,12 +11,12 @@ from line_tracker_ros.arrays import Image
 from line_tracker_ros.errors import FrameError
 from line_tracker_ros.frames import Frame
 from line_tracker_ros.health.encodings import likely_encoding
-from line_tracker_ros.health.verdict import Verdict
 from line_tracker_ros.io.images.compressed import NeededScale, picture_codec
 from line_tracker_ros.io.images.encodings import decode_image, decode_reduced_image
 from line_tracker_ros.io.images.tone_mapping import ToneMapper
 from line_tracker_ros.io.images.zstd_transport import without_zstd
 from line_tracker_ros.settings.stages import ImageSettings
+from line_tracker_ros.spatial.verdict import Verdict
 
 Decode: TypeAlias = Callable[[Any, NeededScale | None, ToneMapper], tuple[Image, int]]
 _SIGNATURES = (b"\xff\xd8\xff", b"\x89PNG")

@@ -1,4 +1,4 @@
-"""A bag as frames, each with its calibration, depth and pose."""
+"""A bag as frames, each with its calibration, depth, pose and scans."""
 
 import logging
 from collections import deque
@@ -9,6 +9,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+from line_tracker_ros.arrays import Floats
 from line_tracker_ros.errors import FrameError
 from line_tracker_ros.frames import Frame, no_transform
 from line_tracker_ros.health.timekeeper import Timekeeper, Timing
@@ -17,11 +18,13 @@ from line_tracker_ros.io.bags.salvage import Record, with_lost_frames
 from line_tracker_ros.io.bags.topics import find_topics, first_message
 from line_tracker_ros.io.bags.transforms import TransformTree
 from line_tracker_ros.io.bags.video import with_video_decoded
+from line_tracker_ros.io.formats.vision import detections_of
 from line_tracker_ros.io.images.camera_info import attach_calibration, is_rectified
 from line_tracker_ros.io.images.depth_pairing import DepthPairing
 from line_tracker_ros.io.images.frame_decoder import FrameDecoder
 from line_tracker_ros.io.images.message_buffer import MessageBuffer
 from line_tracker_ros.io.sources.base import Source
+from line_tracker_ros.io.surroundings import Surroundings
 from line_tracker_ros.messages import nanoseconds_of
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.spatial.camera import Camera
@@ -54,15 +57,17 @@ class BagSource(Source):
         self._period = median([b - a for a, b in pairwise(times)] or [0])
         super().__init__(files, rate, (self._bag.counts + self._bag.unread)[self.topics.image])
         used = (self.topics.image, self.topics.camera_info, self.topics.depth)
-        self._used = [name for name in used if name]
-        fixed = settings.spatial.fixed_frame
-        self._used += [name for name in self.topics.transforms if fixed or name.endswith("static")]
+        placed = [name for name in (self.topics.scan, self.topics.zones) if name]
+        self._used = [name for name in used if name] + placed
+        moving = settings.spatial.fixed_frame or placed
+        self._used += [name for name in self.topics.transforms if moving or name.endswith("static")]
+        self.has_images = not self.topics.boxes
         _log.info("reading %s", ", ".join(self._used))
 
     def __iter__(self) -> Iterator[Frame]:
         self._tree, self._decoder, self._timekeeper = TransformTree(), FrameDecoder(), Timekeeper()
         self._depths = DepthPairing(MessageBuffer(2 * _MAX_WAITING, patient=True))
-        self._depth_camera = None
+        self._depth_camera, self._surroundings = None, Surroundings(patient=True)
         self._infos: deque[tuple[int, Any]] = deque(maxlen=20 * _MAX_WAITING)
         # A calibration that was recorded once, and late, holds for the frames before it too.
         if info := first_message(self._bag, self.topics.camera_info or ""):
@@ -98,6 +103,10 @@ class BagSource(Source):
             message = self._bag.message(record)
             if record.topic == self.topics.depth:
                 self._depths.messages.add(message, record.time / 1e9)
+            elif record.topic == self.topics.scan:
+                self._surroundings.scans.add(message, record.time / 1e9)
+            elif record.topic == self.topics.zones:
+                self._surroundings.set_map(message)
             elif record.topic == self.topics.camera_info:
                 self._infos.append((record.time, message))
             else:
@@ -108,7 +117,10 @@ class BagSource(Source):
     def _frame(self, number: int, record: Record) -> Iterator[Frame]:
         try:
             message = self._bag.message(record)
-            frame = self._decoder.frame(message, self._settings.image, self.needed_scale)
+            if self.topics.boxes:
+                frame = Frame(None, 0.0, detections=detections_of(message), all_classes=True)
+            else:
+                frame = self._decoder.frame(message, self._settings.image, self.needed_scale)
         except FrameError as error:
             self.skip(number, error)
             return
@@ -118,11 +130,11 @@ class BagSource(Source):
         frame.number, frame.frame_id = number, message.header.frame_id
         self._complete(frame, timing, record.time)
         if self._given_rate:
-            frame.stamp, frame.stamp_ns = (number - 1) / self._given_rate, None
+            frame.stamp, frame.stamp_ns, frame.scans = (number - 1) / self._given_rate, None, []
         yield frame
 
     def _complete(self, frame: Frame, timing: Timing, recorded: int) -> None:
-        """Add the calibration, depth and pose. One that is faulty is noted and left out."""
+        """Add all the other inputs. One that is faulty is noted and left out."""
         topics, spatial = self.topics, self._settings.spatial
         frame.faults |= topics.faults
         if topics.camera_info and self._infos:
@@ -147,3 +159,8 @@ class BagSource(Source):
         frame.base = self._tree.base(frame.frame_id, exposure)
         if frame.pose is None:
             frame.mount = self._tree.mount(frame.frame_id)
+
+        def look_up(target: str, source: str, time: int | None) -> Floats | None:
+            return self._tree.lookup(target, source, exposure if time is None else time)
+
+        self._surroundings.attach(frame, fixed, look_up, (topics.scan or "", topics.zones or ""))

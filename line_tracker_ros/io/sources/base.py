@@ -33,6 +33,8 @@ class Source(ABC):
         """The number of frames, if that is known ahead."""
         self.live = False
         """Whether it is a live camera, which delivers frames at its own rate."""
+        self.has_images = True
+        """If not, every frame brings its detections, and no network is needed."""
         self.needed_scale: NeededScale | None = None
         """Assign a pipeline's `needed_scale`, and JPEGs are decoded no larger than it needs."""
         self.with_links = False

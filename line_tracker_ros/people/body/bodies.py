@@ -7,6 +7,7 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats, Ints, Mask
 from line_tracker_ros.people.body.joints import facings, raised_hands, steady_joints
+from line_tracker_ros.people.body.lidar import LidarModel
 from line_tracker_ros.people.body.locator import Locator
 from line_tracker_ros.people.body.network_shapes import with_shapes
 from line_tracker_ros.people.events import FELL, Event
@@ -24,6 +25,9 @@ _CLEARING_TIME = 4.0
 """Seconds in which a slow walker, at 0.5 m/s, gets that far away."""
 _SAME_PLACE = 0.5
 """Metres. Two people's centres are seldom nearer."""
+_LONGEST_LOOK, _LONGEST_RAISE, _LOWERING = 0.34, 1.2, 2.0
+"""Seconds that one frame and all frames count for a raised hand, and how many times as much a frame
+without it counts. So a missed wrist costs little, and a few frames choose nobody."""
 _SIZE_SIGMA = 1.0
 """Of the range of something that is no person, and so has no known height."""
 
@@ -56,7 +60,7 @@ class BodyModel:
     """Updates the bodies in the table of people. Call `update` after the table's own."""
 
     def __init__(self) -> None:
-        self._locator = Locator()
+        self._locator, self.lidar = Locator(), LidarModel()
 
     def update(
         self, people: People, tracks: Tracks, found: Detections, scene: Scene
@@ -64,7 +68,9 @@ class BodyModel:
         """Return the bodies of the published `tracks`."""
         tracklets, had_fallen = people.tracklets, [body.fallen for body in people.tracklets]
         keypoints = steady_joints(tracklets, tracks, found, scene.seconds)
+        self.lidar.read_ranges(people, tracks, scene)
         located = self._locator.update(tracklets, tracks, scene)
+        self.lidar.place(people, tracks, located, self._locator.states, scene)
         states, camera = self._locator.states, np.eye(4) if scene.ego.missing else scene.ego.pose
         if found.shapes is not None:
             shapes = np.vstack([found.shapes, np.full(4, np.nan)])[tracks.detections]
@@ -81,6 +87,9 @@ class BodyModel:
                 people.events.append(Event(FELL, int(tracks.ids[row]), reason))
         facing = facings(keypoints, postures, located, camera, scene.up)
         hands = raised_hands(keypoints, postures, scene.up)
+        for tracklet, raised in zip(tracklets, hands.any(axis=1).tolist(), strict=True):
+            change = min(scene.seconds, _LONGEST_LOOK) * (1 if raised else -_LOWERING)
+            tracklet.hand_raised = max(min(tracklet.hand_raised + change, _LONGEST_RAISE), 0)
         return Bodies(keypoints, postures, fallen, facing, hands), located
 
 
@@ -106,4 +115,4 @@ def hold(
     rows = zip(people.published, people.tracklets, (limits - tracks.unseen).tolist(), strict=True)
     for person, body, left in rows:
         lost = person.out_of_view and not scene.ego.fixed
-        body.held_until = -math.inf if lost else people.now + left
+        body.held_until = math.inf if person.legs else -math.inf if lost else people.now + left

@@ -64,7 +64,9 @@ def decide(
     # Among other bodies, a place cannot show who a pinned person is. Their appearance must.
     unsure = np.array([p.tracklet.crowded or bool(p.covered) for p in seen])[pairs.rows]
     unsure |= np.arange(len(unsure)) >= pairs.first_return
-    unsure &= np.array([person.pinned for person in pairs.people])[pairs.columns]
+    # Where there is none, their legs in a lidar's scan must do.
+    chosen = [p.pinned and not (p.legs and p.gallery.mean is None) for p in pairs.people]
+    unsure &= np.array(chosen)[pairs.columns]
     excess = np.maximum(pairs.odds - _MAX_PLACE_IN_CROWD, 0) * unsure
     add_appearance(pairs, seen, settings)
     rows, odds, returns = pairs.rows, pairs.odds, np.arange(pairs.first_return, len(pairs.rows))

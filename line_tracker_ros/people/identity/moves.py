@@ -92,7 +92,11 @@ class Identifier:
             return_odds(missing, sighting, self._now, self._settings).tolist() if missing else []
         )
         pairs = zip(missing, priors, strict=True)
-        return {other: (prior, other.certain_at) for other, prior in pairs if prior > -math.inf}
+        return {
+            other: (prior, other.certain_at)
+            for other, prior in pairs
+            if prior > -math.inf or other.legs
+        }
 
     def _move(self, moves: list[Move]) -> dict[Person, Person]:
         """Pass on the tracks, and return who now has each row's."""

@@ -83,13 +83,19 @@ def pair_up(
     odds[: len(seen)] += c.owner_evidence
     index = {person: column for column, person in enumerate(people)}
     returns = [
-        (row, index[other], prior)
+        (row, index[other], _legs_odds(other, person) if other.legs else prior)
         for row, person in enumerate(seen)
         for other, (prior, _) in (person.candidates or {}).items()
     ]
     table = np.concatenate([np.column_stack([rows, columns, odds]), np.reshape(returns, (-1, 3))])
     rows, columns = table[:, :2].T.astype(int)
     return Pairs(people, rows, columns, table[:, 2].copy(), len(pairs))
+
+
+def _legs_odds(person: Person, newcomer: Person) -> float:
+    """Return what the legs that a lidar has followed say about the newcomer's detection."""
+    column = newcomer.tracklet.column
+    return float(person.legs.odds[column]) if person.legs and column >= 0 else 0.0
 
 
 def add_appearance(pairs: Pairs, seen: list[Person], settings: Settings) -> None:

@@ -134,6 +134,7 @@ def _merge_actions(plan: MergePlan, trackers: list[Any]) -> list[Any]:
         name=MERGE_NODE_NAME,
         namespace=plan.namespace,
         parameters=_typed(plan.parameters),
+        remappings=list(plan.remappings.items()),
         output="screen",
         on_exit=on_exit,
     )

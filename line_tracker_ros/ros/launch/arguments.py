@@ -27,6 +27,12 @@ ARGUMENTS: Arguments = {
         "A topic of vision_msgs/Detection2DArray. Set it to track another detector's boxes"
         " instead of LineNet's.",
     ),
+    "scan_topic": (
+        "",
+        "A 2D lidar's sensor_msgs/LaserScan. Set it to measure ranges, and to keep people who"
+        " leave the picture.",
+    ),
+    "zones_topic": ("", "A nav_msgs/OccupancyGrid. No track starts in its occupied cells."),
     "namespace": ("", "Puts the node and its outputs in this namespace."),
     "params_file": ("", "Loads a parameter file, or a preset: cpu, jetson, realsense or webcam."),
     "tracker": ("", "Chooses the tracker. It overrides the parameter file."),

@@ -16,9 +16,12 @@ from line_tracker_ros.ros.launch.arguments import (
     is_true,
 )
 from line_tracker_ros.ros.launch.scope import Scope, resolve_name
+from line_tracker_ros.settings.merge import MERGE_SPECS
 from line_tracker_ros.settings.schema import Value
 
 _TRANSPORT = re.compile("/(compressed|zstd|ffmpeg|foxglove)$")
+_UNUSED_SCAN = "unused_scan"
+"""Most robots have a `scan`, which must not change the tracks unless it is asked for."""
 _DEFAULTS = {name: default for name, (default, _) in ARGUMENTS.items()}
 
 
@@ -48,6 +51,7 @@ class MergePlan:
 
     namespace: str
     parameters: dict[str, Value]
+    remappings: dict[str, str]
 
 
 def plan_tracker(scope: Scope, config: Path) -> list[CameraPlan]:
@@ -86,8 +90,13 @@ def plan_merge(scope: Scope, cameras: list[CameraPlan]) -> MergePlan | None:
         scope.warnings.append(f"the tracks are not merged: a camera already publishes in {own}")
         return None
     parameters: dict[str, Value] = {"cameras": ",".join(spaces), "fixed_frame": frames.pop()}
-    clock = {name: value for name, value in cameras[0].tracker.items() if name == "use_sim_time"}
-    return MergePlan(namespace, parameters | clock)
+    shared = {
+        name: value
+        for name, value in cameras[0].tracker.items()
+        if name == "use_sim_time" or name in MERGE_SPECS
+    }
+    transforms = {name: to for name, to in cameras[0].remappings.items() if name.startswith("/tf")}
+    return MergePlan(namespace, parameters | shared, transforms)
 
 
 def _plan_camera(scope: Scope, given: dict[str, str], config: Path) -> CameraPlan:
@@ -101,6 +110,8 @@ def _plan_camera(scope: Scope, given: dict[str, str], config: Path) -> CameraPla
         "camera_info": given["camera_info_topic"] or f"{folder}{slash}camera_info",
         "depth": given["depth_topic"] or "depth",
         "detections": given["detections_topic"] or "detections",
+        "scan": given["scan_topic"] or _UNUSED_SCAN,
+        "zones": given["zones_topic"] or "zones",
     }
     player: dict[str, Value] | None = None
     if source := given["source"]:

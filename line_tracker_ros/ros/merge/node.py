@@ -2,8 +2,8 @@
 
 import logging
 import time
-from dataclasses import replace
 from functools import partial
+from importlib.util import find_spec
 from typing import Any
 
 import rclpy
@@ -14,20 +14,33 @@ from rclpy.node import Node
 
 from line_tracker_ros.errors import UserError, first_line
 from line_tracker_ros.health.monitor import Health
+from line_tracker_ros.messages import nanoseconds_of
 from line_tracker_ros.ros import entry_point
 from line_tracker_ros.ros.launch.arguments import camera_names, check_argument
 from line_tracker_ros.ros.merge.merged_tracks import MergedTracks
+from line_tracker_ros.ros.merge.obstacles import MergedResults
+from line_tracker_ros.ros.outputs.obstacles import ObstacleTopics, check_speed_limit
+from line_tracker_ros.ros.outputs.topics import Topics
 from line_tracker_ros.ros.parameters import declare_parameters
 from line_tracker_ros.ros.publishers import first_rivals_fault
 from line_tracker_ros.ros.runtime import log_through, make, message_class, ros_session
+from line_tracker_ros.settings import Settings
 from line_tracker_ros.settings.merge import MERGE_NODE_NAME, MERGE_SPECS, MergeSettings
+from line_tracker_ros.settings.schema import replaced
 from line_tracker_ros.user_text import clean
 
 _log = logging.getLogger(__name__)
 _OK, _WARN, _ERROR = 0, 1, 2
-_DEPTH = 10
+_DEPTH, _WATCH_PERIOD = 10, 0.2
 _START_TIME = 30.0
 """Seconds in which a tracker may still be loading, so its silence is not logged."""
+
+
+def _with_values(settings: MergeSettings, values: dict[str, Any]) -> MergeSettings:
+    for name, value in values.items():
+        settings = replaced(settings, name, value)
+    check_speed_limit(settings.proximity)
+    return settings
 
 
 class MergeNode(Node):  # type: ignore[misc]
@@ -37,7 +50,7 @@ class MergeNode(Node):  # type: ignore[misc]
         super().__init__(MERGE_NODE_NAME, allow_undeclared_parameters=True, **options)
         log_through(self)
         values: dict[str, Any] = declare_parameters(self, MERGE_SPECS, self._accept)
-        settings = MergeSettings(**values)
+        settings = _with_values(MergeSettings(), values)
         if not settings.cameras or not settings.fixed_frame:
             example = "--ros-args -p cameras:=front,rear -p fixed_frame:=odom"
             raise UserError(f"give the merge node its cameras and their fixed frame: {example}")
@@ -52,31 +65,76 @@ class MergeNode(Node):  # type: ignore[misc]
         kind = message_class("line_tracker_ros/TrackArray")
         self._publisher = self.create_publisher(kind, "tracks", 100)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", _DEPTH)
+        self._topics, self._results = Topics(self), MergedResults()
+        self._obstacles, self._blind = ObstacleTopics(self._topics), dict.fromkeys(topics, False)
+        self._transforms: Any = None
+        self._base_fault = ""
+        self._accept({})
+        proximity = message_class("line_tracker_ros/Proximity")
         for topic in topics:
             self.create_subscription(kind, topic, partial(self._on_tracks, topic), _DEPTH)
-        self.create_timer(1.0, self._diagnose, clock=Clock(clock_type=ClockType.STEADY_TIME))
+            on_proximity = partial(self._on_proximity, topic)
+            self.create_subscription(proximity, f"{topic}/proximity", on_proximity, _DEPTH)
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(1.0, self._diagnose, clock=steady)
+        self.create_timer(_WATCH_PERIOD, self._watch, clock=steady)
         _log.info("merging %s into %s", ", ".join(topics), own)
 
     def _accept(self, changes: dict[str, Any]) -> None:
         for name in changes:
             if not MERGE_SPECS[name].live:
                 raise UserError(f"{name} cannot change while the merge node runs")
-        self._merged.merger.settings = replace(self._merged.merger.settings, **changes)
+        self._merged.merger.settings = settings = _with_values(
+            self._merged.merger.settings, changes
+        )
+        self._obstacles.settings = Settings(cloud=settings.cloud, proximity=settings.proximity)
 
     def _on_tracks(self, topic: str, message: Any) -> None:
         self._heard[topic] = time.monotonic()
         now = self.get_clock().now().nanoseconds / 1e9
-        if (merged := self._merged.update(topic, message, now)) is not None:
-            self._publisher.publish(merged)
+        merged = self._merged.update(topic, message, now)
         if topic not in self._merged.faults:
             self._used[topic] = self._heard[topic]
+        if merged is not None:
+            self._publisher.publish(merged)
+            if self._obstacles.is_read and self._sees_all_round():
+                self._publish_obstacles(merged)
+
+    def _on_proximity(self, topic: str, message: Any) -> None:
+        self._blind[topic] = message.blind
+
+    def _sees_all_round(self) -> bool:
+        since = time.monotonic() - self._obstacles.settings.proximity.timeout
+        return min(self._used.values()) >= since and not any(self._blind.values())
+
+    def _publish_obstacles(self, merged: Any) -> None:
+        fixed = merged.pose_frame_id
+        if self._transforms is None and find_spec("tf2_ros"):
+            from line_tracker_ros.ros.tracker.transforms import Transforms
+
+            self._transforms = Transforms(self)
+        stamp = nanoseconds_of(merged.header.stamp)
+        base = self._transforms and self._transforms.base_in(fixed, stamp)
+        result = self._results.result(merged, base)
+        self._topics.publish(result)
+        if base is None:
+            self._obstacles.publish_blind(stamp)
+        else:
+            self._obstacles.publish(result)
+        missed = base is None and self._obstacles.proximity.get_subscription_count()
+        fault = f"the proximity is blind: TF has no base_footprint or base_link in '{fixed}'"
+        self._base_fault = fault if missed else ""
+
+    def _watch(self) -> None:
+        if not self._sees_all_round():
+            self._obstacles.publish_blind(self.get_clock().now().nanoseconds)
 
     def _diagnose(self) -> None:
         """Faults are reported here, so that a single late frame is not worth a warning."""
         now = time.monotonic()
         since = now - 2 * self._merged.merger.settings.timeout
         silent = {t: f"no tracks arrive on {t}" for t, at in self._heard.items() if at < since}
-        heard = dict(self._merged.faults)
+        heard = self._merged.faults | ({"base": self._base_fault} if self._base_fault else {})
         for topic in (*self._heard, self._publisher.topic_name):
             if fault := first_rivals_fault(self, [topic]):
                 heard[topic] = fault

@@ -28,6 +28,7 @@ from line_tracker_ros.ros.tracker.outputs import Outputs
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.spatial.camera import Camera
 from line_tracker_ros.tracking import Detections
+from line_tracker_ros.tracking.skeleton import JOINTS
 
 _PERIOD = 0.05
 _ANSWER_TIME = 30.0
@@ -112,6 +113,14 @@ def _rig(settings: Settings, first: Image) -> Iterator[_Rig]:
         if not any(rig.send(image_message(first, _header(0)), 10) for _ in range(60)):
             raise UserError("the node did not start; its message is above")
         yield rig
+
+
+_LEFT_JOINTS = (0.56, 0.05), (0.62, 0.07), (0.8, 0.2), (0.9, 0.36), (0.9, 0.5), (0.68, 0.5)
+_LEFT_LEG = (0.68, 0.73), (0.68, 0.94)
+_STANDING = np.array(
+    [(0.5, 0.07), *(p for x, y in _LEFT_JOINTS + _LEFT_LEG for p in ((x, y), (1 - x, y)))]
+)
+"""The joints of someone who faces the camera, in shares of their box."""
 
 
 def _header(stamp: float) -> Any:
@@ -206,6 +215,8 @@ def _ten_walkers(picture: Image, count: int) -> Iterator[Result]:
         lefts = 60 + 52 * people + 55 * np.sin(stamp)
         boxes = np.column_stack([lefts, 150 + 5 * people, np.tile([40, 130], (10, 1))])
         found = Detections.from_boxes(boxes, [0.9] * 10)
+        found.keypoints = np.ones((10, JOINTS, 3))
+        found.keypoints[..., :2] = boxes[:, None, :2] + _STANDING * boxes[:, None, 2:]
         result = pipeline.run(Frame(None, stamp, 0, found, (640, 480), camera))
         result.frame.image = picture
         if number == _WARM_UP // 2:

@@ -7,19 +7,21 @@ from functools import partial
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+from line_tracker_ros.arrays import Floats
 from line_tracker_ros.errors import FrameError
 from line_tracker_ros.frames import Frame, no_transform
 from line_tracker_ros.health.timekeeper import Timekeeper
 from line_tracker_ros.install_hints import ros_command
+from line_tracker_ros.io.formats import vision
 from line_tracker_ros.io.images.camera_info import attach_calibration, is_rectified
 from line_tracker_ros.io.images.compressed import NeededScale, picture_size
 from line_tracker_ros.io.images.depth_pairing import DepthPairing, base_topic
 from line_tracker_ros.io.images.frame_decoder import FrameDecoder
 from line_tracker_ros.io.images.message_buffer import MessageBuffer
 from line_tracker_ros.io.images.zstd_transport import is_zstd, zstd_fields
+from line_tracker_ros.io.surroundings import GRID, SCAN, Surroundings
 from line_tracker_ros.messages import nanoseconds_of
 from line_tracker_ros.ros.images import decode_with
-from line_tracker_ros.ros.tracker import vision
 from line_tracker_ros.ros.tracker.diagnostics import Diagnostics
 from line_tracker_ros.ros.tracker.frame_queue import Delivery, FrameQueue
 from line_tracker_ros.ros.tracker.static_transforms import StaticTransforms
@@ -81,6 +83,7 @@ class Inputs:
         self._lossless, self._health = lossless, diagnostics.health
         self._depths = DepthPairing(MessageBuffer(_KEPT_MESSAGES, patient=lossless))
         self._images = MessageBuffer(_KEPT_MESSAGES, patient=lossless)
+        self._surroundings = Surroundings(patient=lossless)
         self._info: Any = None
         self._depth_info: Any = None
         self._static = StaticTransforms(node)
@@ -102,12 +105,16 @@ class Inputs:
             "camera_info": subscribe(info, self._on_info, latched=True),
             "depth": subscribe(_depth_candidates(node), self._on_depth),
             "image": subscribe(images, VideoInput(self._on_image, diagnostics.failed)),
+            "scan": subscribe([(node.resolve_topic_name("scan"), SCAN)], self._on_scan, depth=10),
         }
+        if find_spec("nav_msgs"):
+            grid = [(node.resolve_topic_name("zones"), GRID)]
+            self._subscriptions["zones"] = subscribe(grid, self._surroundings.set_map, latched=True)
         folder = base_topic(self._subscriptions["depth"].topic).rpartition("/")[0]
         if folder and f"{folder}/camera_info" != info[0][0]:
             beside = [(f"{folder}/camera_info", info[0][1])]
             self._subscriptions["depth_info"] = subscribe(beside, self._on_depth_info, latched=True)
-        if self._mode != "image" and vision.has_vision_msgs():
+        if self._mode != "image" and find_spec("vision_msgs"):
             candidates = [(node.resolve_topic_name("detections"), vision.ARRAY)]
             self._subscriptions["detections"] = subscribe(candidates, self._on_detections)
         self.watch(settings)
@@ -134,6 +141,9 @@ class Inputs:
     def _on_depth(self, message: Any) -> None:
         self._last_depth = time.monotonic()
         self._depths.messages.add(message, self._last_depth)
+
+    def _on_scan(self, message: Any) -> None:
+        self._surroundings.scans.add(message, time.monotonic())
 
     def _on_image(self, message: Any) -> None:
         self._image_frame_id = message.header.frame_id
@@ -197,7 +207,9 @@ class Inputs:
         depth = self._subscriptions["depth"]
         fault = f"ignoring the depth on {depth.topic}: it carries {depth.other_type}, not images"
         self._health.report("depth type", depth.other_type and fault)
-        if settings.spatial.fixed_frame and self._transforms is None and find_spec("tf2_ros"):
+        placed = (self._subscriptions.get(name) for name in ("scan", "zones"))
+        needs_tf = settings.spatial.fixed_frame or any(s and s.published for s in placed)
+        if needs_tf and self._transforms is None and find_spec("tf2_ros"):
             from line_tracker_ros.ros.tracker.transforms import Transforms
 
             self._transforms = Transforms(self._node)
@@ -260,7 +272,7 @@ class Inputs:
             self._transforms.clear()
 
     def complete(self, frame: Frame, delivery: Delivery, settings: Settings) -> None:
-        """Add the calibration, depth and pose. One that is faulty is noted and left out."""
+        """Add all the other inputs. One that is faulty is noted and left out."""
         topics = {name: subscription.topic for name, subscription in self._subscriptions.items()}
         timing = delivery.timing
         rectified = settings.image.rectified or is_rectified(topics["image"])
@@ -296,6 +308,16 @@ class Inputs:
                 frame.faults["transform"] = no_transform(frame.frame_id, fixed, str(error))
             if self._transforms and frame.pose is not None and frame.base is None:
                 frame.base = self._transforms.base(fixed, frame.frame_id)
+        if self._lossless and self._surroundings.scans.count:
+            self._wait_for(self._surroundings.scans, frame.nanoseconds, settings)
+        self._surroundings.attach(
+            frame, fixed, self._look_up, (topics["scan"], topics.get("zones", ""))
+        )
+
+    def _look_up(self, target: str, source: str, nanoseconds: int | None) -> Floats | None:
+        if (pose := self._static.look_up(target, source)) is not None or not self._transforms:
+            return pose
+        return self._transforms.pose_at(target, source, nanoseconds or 0)
 
     def _depth_is_flowing(self) -> bool:
         return time.monotonic() - self._last_depth < 0.5

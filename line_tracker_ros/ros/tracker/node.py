@@ -21,6 +21,8 @@ from line_tracker_ros.navigation.sight import nearest_person
 from line_tracker_ros.people.target import Target
 from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.ros import entry_point
+from line_tracker_ros.ros.outputs.hri import check_hri
+from line_tracker_ros.ros.outputs.obstacles import check_speed_limit
 from line_tracker_ros.ros.parameters import declare_parameters
 from line_tracker_ros.ros.publishers import first_rivals_fault
 from line_tracker_ros.ros.runtime import log_through, ros_session
@@ -136,6 +138,8 @@ class TrackerNode(LifecycleNode):  # type: ignore[misc]
         self._service_change_state.callback = guarded
 
     def _load(self) -> None:
+        check_hri(self._settings.hri.enabled)
+        check_speed_limit(self._settings.proximity)
         self._pipeline = entry_point.interruptible(
             partial(start_pipeline, self._settings, self._ids)
         )
@@ -152,6 +156,8 @@ class TrackerNode(LifecycleNode):  # type: ignore[misc]
         if self._worker:
             self._stopped_worker, self._worker = self._worker, None
             self._stopped_worker.stop()
+            if self.context.ok():
+                self._publish_silence(0)
         self._stopped_worker = self._stopped_worker if self.busy else None
 
     def _unload(self) -> None:
@@ -166,6 +172,7 @@ class TrackerNode(LifecycleNode):  # type: ignore[misc]
                 raise UserError(f"{name} cannot change while the node is configured: {fix}")
         settings = self._settings.with_values(changes)
         check_decoder(settings.image.decoder)
+        check_speed_limit(settings.proximity)
         if self._pipeline:
             self._pipeline.check_settings(settings)
         if "target.id" in changes:
@@ -211,6 +218,12 @@ class TrackerNode(LifecycleNode):  # type: ignore[misc]
     def _watch(self) -> None:
         if self._worker:
             self._worker.inputs.watch(self._settings)
+            self._publish_silence(self._settings.proximity.timeout)
+        if (chosen := self._target.state.id) != self._settings.target.id:  # By a gesture.
+            self.set_parameters([Parameter("target.id", value=chosen)])
+
+    def _publish_silence(self, patience: float) -> None:
+        self._outputs.publish_silence(self._settings, self._target.state, patience)
 
     def _diagnose(self) -> None:
         target = self._diagnose_target()

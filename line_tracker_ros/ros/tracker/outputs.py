@@ -1,87 +1,64 @@
 """The node's publishers. An optional message is built only while it has a subscriber."""
 
 import threading
-from collections.abc import Callable
+import time
 from functools import partial
-from importlib.util import find_spec
 from typing import Any
 
-from line_tracker_ros import cdr
 from line_tracker_ros.frames import Result
-from line_tracker_ros.messages import serialised_tracks
-from line_tracker_ros.navigation.cloud import PeopleCloud, clearing_ring
-from line_tracker_ros.navigation.messages import point_cloud, pose_array, target_pose
-from line_tracker_ros.ros.runtime import make, message_class
-from line_tracker_ros.ros.tracker import foxglove, vision
+from line_tracker_ros.io.formats.vision import ARRAY
+from line_tracker_ros.messages import serialised_bodies, serialised_image, serialised_tracks
+from line_tracker_ros.navigation.messages import pose_array
+from line_tracker_ros.people.target import TargetState
+from line_tracker_ros.ros.outputs import foxglove, vision
+from line_tracker_ros.ros.outputs.hri import Humans
+from line_tracker_ros.ros.outputs.obstacles import ObstacleTopics
+from line_tracker_ros.ros.outputs.people import people_message
+from line_tracker_ros.ros.outputs.target import TargetTopics
+from line_tracker_ros.ros.outputs.topics import Topics
+from line_tracker_ros.ros.outputs.upright_frame import UprightFrame
+from line_tracker_ros.ros.runtime import make
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.visualization.annotations import ANNOTATIONS
 from line_tracker_ros.visualization.drawing import annotate
 from line_tracker_ros.visualization.markers import Markers
 
-_DEPTH = 10
-_MARKERS, _CLOUD = "visualization_msgs/MarkerArray", "sensor_msgs/PointCloud2"
+_UPRIGHT = "tracks/markers_upright"
 
 
 def _annotated_image(result: Result) -> bytes:
-    """A serialised sensor_msgs/Image, which copies the pixels once instead of three times."""
-    image, writer, encoding = annotate(result), cdr.Writer(), cdr.string("bgr8")
-    header = cdr.header(result.frame.nanoseconds, result.frame.frame_id)
-    layout = f"{len(header)}s 2I {len(encoding)}s B I"
-    writer.add(layout, header, *image.shape[:2], encoding, 0, 3 * image.shape[1])
-    writer.add_bytes(image)
-    return writer.finish()
-
-
-def _clearing_cloud(result: Result) -> bytes | None:
-    return point_cloud(result, clearing_ring(result))
+    return serialised_image(result.frame, annotate(result))
 
 
 class Outputs:
-    """Publishes each result. The QoS is reliable, which best-effort subscribers also match."""
+    """Publishes each result, and what a robot must know when none comes."""
 
     def __init__(self, node: Any) -> None:
-        self._node, self._settings = node, Settings()
-        self._cloud = PeopleCloud()
-        self._lock = threading.Lock()
-        self._optional: dict[str, tuple[Any, Callable[[Result], Any]]] = {}
-        self._markers = {
-            "tracks/markers": Markers(make),
-            "tracks/markers_upright": Markers(make, upright=True),
-        }
-        self._tracks = self._publisher("line_tracker_ros/TrackArray", "tracks", 100)
+        self._node, self._settings, self._lock = node, Settings(), threading.Lock()
+        self._topics = topics = Topics(node)
+        self._published_at = -float("inf")
+        self._humans: Humans | None = None
+        self._markers = {"tracks/markers": Markers(make), _UPRIGHT: Markers(make, upright=True)}
+        self._tracks = topics.publisher("line_tracker_ros/TrackArray", "tracks", 100)
         # They are published in this order: what a robot acts on comes before what people look at.
-        self._add("geometry_msgs/PoseStamped", "target/pose", self._target_pose)
-        self._add(_CLOUD, "tracks/cloud", self._people_cloud)
-        self._add(_CLOUD, "tracks/clearing", _clearing_cloud)
-        self._add("geometry_msgs/PoseArray", "tracks/poses", pose_array)
-        self._add(vision.ARRAY_3D, "tracks/detections_3d", vision.detection_3d_array)
-        self._add(vision.ARRAY, "tracks/detections", vision.detection_array)
+        self._target, self._obstacles = TargetTopics(topics), ObstacleTopics(topics)
+        topics.add("geometry_msgs/PoseArray", "tracks/poses", pose_array)
+        topics.add("line_tracker_ros/BodyArray", "tracks/bodies", serialised_bodies)
+        topics.add("people_msgs/People", "people", people_message)
+        topics.add(vision.ARRAY_3D, "tracks/detections_3d", vision.detection_3d_array)
+        topics.add(ARRAY, "tracks/detections", vision.detection_array)
         for name, markers in self._markers.items():
-            self._add(_MARKERS, name, partial(self._marker_array, markers))
-        self._add(ANNOTATIONS, "tracks/annotations", foxglove.annotations)
-        self._add("sensor_msgs/Image", "tracks/image", _annotated_image, depth=5)
-
-    def _add(
-        self, kind: str, name: str, build: Callable[[Result], Any], depth: int = _DEPTH
-    ) -> None:
-        """Add an output if its type's package is installed.
-
-        `build` returns a message, its serialised bytes, or None to publish nothing.
-        """
-        if find_spec(kind.partition("/")[0]):
-            self._optional[name] = self._publisher(kind, name, depth), build
-
-    def _publisher(self, kind: str, name: str, depth: int) -> Any:
-        """A remapping of `tracks` also moves `tracks/*`, except those with their own."""
-        resolve = self._node.resolve_topic_name
-        if name.startswith("tracks") and resolve(name) == resolve(name, only_expand=True):
-            name = resolve("tracks") + name.removeprefix("tracks")
-        return self._node.create_publisher(message_class(kind), name, depth)
+            topics.add("visualization_msgs/MarkerArray", name, partial(self._marker_array, markers))
+        topics.add(ANNOTATIONS, "tracks/annotations", foxglove.annotations)
+        topics.add("sensor_msgs/Image", "tracks/image", _annotated_image, depth=5)
+        self._upright_frame = UprightFrame(topics)
 
     @property
     def optional_topics(self) -> dict[str, Any]:
-        """The message class of each output that is built only on demand, by its resolved name."""
-        return {p.topic_name: p.msg_type for p, _ in self._optional.values()}
+        """The message class of each output besides `tracks`, by its resolved name."""
+        built = (publisher for publisher, _ in self._topics.optional.values())
+        publishers = self._obstacles.proximity, self._target.status, *built
+        return {publisher.topic_name: publisher.msg_type for publisher in publishers}
 
     @property
     def topics(self) -> list[str]:
@@ -90,8 +67,11 @@ class Outputs:
 
     @property
     def wants_image(self) -> bool:
-        """Whether anyone listens to the annotated image."""
-        return bool(self._optional["tracks/image"][0].get_subscription_count())
+        """Whether an output may need the image."""
+        return self._settings.hri.enabled or self._is_read("tracks/image")
+
+    def _is_read(self, name: str) -> bool:
+        return bool(self._topics.optional[name][0].get_subscription_count())
 
     def publish_tracks(self, result: Result) -> None:
         """Publish `tracks`. It goes first, since its latency matters most."""
@@ -100,16 +80,31 @@ class Outputs:
     def publish_extras(self, result: Result, settings: Settings) -> None:
         """Publish the other outputs that have subscribers."""
         with self._lock:
-            self._settings = settings
-            for publisher, build in self._optional.values():
-                if publisher.get_subscription_count() and (message := build(result)) is not None:
-                    publisher.publish(message)
+            self._adopt(settings)
+            self._published_at = time.monotonic()
+            self._obstacles.publish(result)
+            self._target.publish(result)
+            self._topics.publish(result)
+            if settings.hri.enabled:
+                self._humans = self._humans or Humans(self._node)
+                self._humans.publish(result)
+            if self._is_read(_UPRIGHT):
+                self._upright_frame.update(result)
 
-    def _target_pose(self, result: Result) -> bytes | None:
-        return target_pose(result)
+    def publish_silence(self, settings: Settings, target: TargetState, patience: float) -> None:
+        """Say that the tracker is blind, if no frame was published for `patience` seconds."""
+        with self._lock:
+            if (silence := time.monotonic() - self._published_at) >= patience:
+                self._adopt(settings)
+                now = self._node.get_clock().now().nanoseconds
+                self._obstacles.publish_blind(now)
+                self._target.publish_silence(now, target, min(silence, 2**30))
+                if self._humans:
+                    self._humans.clear()
 
-    def _people_cloud(self, result: Result) -> bytes | None:
-        return point_cloud(result, self._cloud.update(result, self._settings))
+    def _adopt(self, settings: Settings) -> None:
+        self._settings = self._obstacles.settings = settings
+        self._target.coast = settings.target.coast
 
     def _marker_array(self, markers: Markers, result: Result) -> bytes:
         return markers.serialised(result, self._settings.node.trail_time, result.target)
@@ -119,4 +114,4 @@ class Outputs:
         with self._lock:
             for name, markers in self._markers.items():
                 if (deletions := markers.clear()).markers:
-                    self._optional[name][0].publish(deletions)
+                    self._topics.optional[name][0].publish(deletions)

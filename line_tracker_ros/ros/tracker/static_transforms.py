@@ -6,6 +6,7 @@ from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
+from line_tracker_ros.arrays import Floats
 from line_tracker_ros.frames import Mount
 from line_tracker_ros.io.bags.transforms import TransformTree
 from line_tracker_ros.ros.runtime import message_class
@@ -34,6 +35,11 @@ class StaticTransforms:
             if self._known is None or self._known[0] != frame_id:
                 self._known = frame_id, self._tree.mount(frame_id), self._tree.base(frame_id)
             return self._known[1:]
+
+    def look_up(self, target: str, source: str) -> Floats | None:
+        """Return the pose of `source` in `target`, if static transforms join the two."""
+        with self._lock:
+            return self._tree.lookup(target, source, -1)
 
     def close(self) -> None:
         """Stop listening."""

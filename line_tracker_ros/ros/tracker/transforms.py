@@ -2,6 +2,7 @@
 
 import threading
 import time
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -16,6 +17,11 @@ from line_tracker_ros.spatial.extrapolation import extrapolate
 from line_tracker_ros.spatial.poses import pose_matrix, transform_parts
 
 _POLL = 0.002
+
+
+def _base_names(fixed: str) -> tuple[str, str]:
+    prefix = fixed.lstrip("/").removesuffix("odom") if fixed.endswith("odom") else ""
+    return f"{prefix}base_footprint", f"{prefix}base_link"
 
 
 class _Buffer(tf2_ros.Buffer):  # type: ignore[misc]
@@ -66,7 +72,7 @@ class Transforms:
                 cause = first_line(error).rstrip(". ")
             newest, expired = self._newest(*frames), time.monotonic() >= deadline
             if newest is not None and (expired or not patient):
-                pose = extrapolate(partial(self._pose_at, *frames), newest, stamp_ns)
+                pose = extrapolate(partial(self.pose_at, *frames), newest, stamp_ns)
                 if pose is not None:
                     return pose
             if expired or not (first or (newest is not None and abs(stamp_ns - newest) < 5e8)):
@@ -83,23 +89,30 @@ class Transforms:
 
     def latest(self, fixed: str, camera: str) -> Mount | None:
         """Return the camera's newest pose, which tells which way is up."""
-        pose = self._pose_at(fixed.lstrip("/"), camera.lstrip("/"), 0)
+        pose = self.pose_at(fixed, camera, 0)
         return None if pose is None else Mount(fixed, pose)
 
     def base(self, fixed: str, camera: str) -> Mount | None:
         """Return the newest pose in the robot's base, for a camera on a moving head or a lift."""
-        prefix = fixed.lstrip("/").removesuffix("odom") if fixed.endswith("odom") else ""
-        for name in (f"{prefix}base_footprint", f"{prefix}base_link"):
-            if (pose := self._pose_at(name, camera.lstrip("/"), 0)) is not None:
+        for name in _base_names(fixed):
+            if (pose := self.pose_at(name, camera, 0)) is not None:
                 return Mount(name, pose)
         return None
 
-    def _pose_at(self, fixed: str, camera: str, stamp_ns: int) -> Floats | None:
-        """To tf2, a stamp of 0 means the newest."""
+    def base_in(self, fixed: str, stamp_ns: int) -> Mount | None:
+        """Return the base's name, and its own pose in the fixed frame near this time."""
+        for name in _base_names(fixed):
+            with suppress(FrameError):
+                return Mount(name, self.lookup(fixed, name, stamp_ns, 0))
+        return None
+
+    def pose_at(self, fixed: str, camera: str, stamp_ns: int) -> Floats | None:
+        """Return the pose without waiting, if TF has it. A stamp of 0 means the newest."""
         if stamp_ns < 0:
             return None
         try:
-            found = self._buffer.lookup_transform(fixed, camera, Time(nanoseconds=stamp_ns))
+            frames = fixed.lstrip("/"), camera.lstrip("/")
+            found = self._buffer.lookup_transform(*frames, Time(nanoseconds=stamp_ns))
         except tf2_ros.TransformException:
             return None
         return pose_matrix(*transform_parts(found.transform))

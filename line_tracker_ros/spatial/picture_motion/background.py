@@ -38,13 +38,13 @@ class ImageMotion:
         self._points: Floats = np.zeros((0, 2), np.float32)
 
     def measure(
-        self, image: Image, detections: Detections, reduction: int = 1
+        self, image: Image, detections: Detections, reduction: int = 1, mask: Mask | None = None
     ) -> list[Floats | None]:
         """Return homographies from the last image's pixels to this one's; None stands for none.
 
         The first is the motion of most of the background. If another part moves otherwise, its
         motion comes second. The detections' and the homographies' pixels are `reduction` times as
-        fine as the image's.
+        fine as the image's. Nothing is measured where `mask`, of any resolution, is true.
         """
         width, height = image.shape[1] * reduction, image.shape[0] * reduction
         shrink = math.sqrt(_PIXELS / (width * height))
@@ -53,6 +53,9 @@ class ImageMotion:
         before, points = self._grey, self._points
         scale = small[0] / width, small[1] / height
         self._grey, self._points = grey, _background(small, scale, detections)
+        if mask is not None:
+            columns, rows = (self._points * mask.shape[::-1] / small).astype(int).T
+            self._points = self._points[~mask[rows, columns]]
         if before is None or before.shape != grey.shape or len(points) < _MIN_POINTS:
             return [None]
         # A few points without a pyramid show a still camera, at a fraction of the cost.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from line_tracker_ros.arrays import Floats, Image
+from line_tracker_ros.arrays import Floats, Image, Mask
 from line_tracker_ros.spatial.camera import Camera
 from line_tracker_ros.spatial.picture_motion.background import ImageMotion
 from line_tracker_ros.tracking.data import Detections, usable_rows
@@ -47,6 +47,7 @@ class CameraMotion:
         camera: Camera | None,
         pose: Floats | None,
         found: Detections,
+        mask: Mask | None = None,
     ) -> Floats | None:
         """Return the homography from the last frame's pixels to this one's, or None for none."""
         before, last_turn, self._turn = self._pose, self._turn, None
@@ -57,7 +58,7 @@ class CameraMotion:
         if image is None or self._turn is not None:
             self._image_motion.reset()
         else:
-            candidates = self._image_motion.measure(image, found, reduction)
+            candidates = self._image_motion.measure(image, found, reduction, mask)
         second = len(candidates) > 1 and _prefers_second(candidates, self._found, found)
         self.pose_jumped = second and self._turn is not None
         self._pose, self._found = pose, found

@@ -213,7 +213,9 @@ def test_memory_stops_growing_with_passers_by_and_the_pinned_one_is_kept(monkeyp
         sizes.append(len(tracker.people_table.rows))
         if len(sizes) % 20 == 0:
             gc.collect()
-            kept = tracemalloc.take_snapshot().filter_traces([tracemalloc.Filter(True, "*/people/*")])
+            kept = tracemalloc.take_snapshot().filter_traces(
+                [tracemalloc.Filter(True, "*/people/*")]
+            )
             used.append(sum(entry.size for entry in kept.statistics("filename")))
     tracemalloc.stop()
     assert (newest, max(sizes)) == (201, 16 + 1 + 5)  # The absent, the pinned, the last group.

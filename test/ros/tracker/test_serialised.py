@@ -59,8 +59,8 @@ def test_tracks_and_markers(ros, seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_annotations(ros, seed):
     pytest.importorskip("foxglove_msgs")
+    from line_tracker_ros.ros.outputs.foxglove import annotations
     from line_tracker_ros.ros.runtime import make
-    from line_tracker_ros.ros.tracker.foxglove import annotations
     from line_tracker_ros.visualization.annotations import image_annotations
 
     for result in results(seed):

@@ -8,7 +8,7 @@ import numpy as np
 from line_tracker_ros import cdr
 from line_tracker_ros.frames import NOMINAL_SIZE, Result
 from line_tracker_ros.ros.runtime import make, message_class
-from line_tracker_ros.visualization.annotations import image_annotations
+from line_tracker_ros.visualization.annotations import image_annotations, skeleton_lines
 from line_tracker_ros.visualization.drawing import captions, colour_of, line_unit
 
 _FIELDS = {
@@ -42,7 +42,8 @@ def annotations(result: Result) -> Any:
     unit = line_unit(width, height)
     font, colours = _FONT_SIZE * unit, [(*colour_of(i), 1) for i in tracks.ids.tolist()]
     rows = np.column_stack([tracks.boxes, tracks.unseen, tracks.centers, tracks.tops]).tolist()
-    writer.add("2i 2I", *stamp, 0, 2 * len(rows))
+    skeletons = skeleton_lines(result)
+    writer.add("2i 2I", *stamp, 0, 2 * len(rows) + len(skeletons))
     for colour, (x, y, w, h, unseen, *line) in zip(colours, rows, strict=True):
         weight, corners = unit if unseen > 0 else 3 * unit, (x, y, x + w, y, x + w, y + h, x, y + h)
         writer.add(
@@ -50,6 +51,9 @@ def annotations(result: Result) -> Any:
             *(*stamp, _LINE_LOOP, 4, *corners, *colour, *_NO_FILL, weight / 2, 0),
             *(*stamp, _LINE_LIST, 2, *line, *colour, *_NO_FILL, weight, 0),
         )
+    for track_id, bones in skeletons:
+        values = len(bones) // 2, *bones, *colour_of(track_id), 1, *_NO_FILL, unit, 0
+        writer.add(f"2i B I {len(bones)}d 4d I 5d I", *stamp, _LINE_LIST, *values)
     writer.add("I", len(rows))
     for colour, caption, (x, y, *_) in zip(colours, captions(result), rows, strict=True):
         place = max(min(x, width - 0.6 * font * len(caption)), 0), max(min(y, height), 1.5 * font)

@@ -1,39 +1,14 @@
-"""vision_msgs in and out, where that package is installed."""
-
-from importlib.util import find_spec
-from typing import Any
+"""The tracks as vision_msgs, where that package is installed."""
 
 import numpy as np
 
 from line_tracker_ros import cdr
 from line_tracker_ros.arrays import Floats
-from line_tracker_ros.errors import FrameError
 from line_tracker_ros.frames import Result
 from line_tracker_ros.messages import pose_covariances, poses_in_image_frame
 from line_tracker_ros.navigation.sight import lists_everyone
-from line_tracker_ros.tracking.data import DEFAULT_LABEL, MAX_DETECTIONS, Detections
 
-ARRAY = "vision_msgs/Detection2DArray"
 ARRAY_3D = "vision_msgs/Detection3DArray"
-
-
-def has_vision_msgs() -> bool:
-    """Return whether the package is installed."""
-    return find_spec("vision_msgs") is not None
-
-
-def detections_of(message: Any) -> Detections:
-    """Return each box with its best hypothesis. One without any is a person with score 1."""
-    if len(message.detections) > MAX_DETECTIONS:
-        raise FrameError(f"{len(message.detections)} detections pass the limit of {MAX_DETECTIONS}")
-    boxes, scores, labels = [], [], []
-    for detection in message.detections:
-        box, center = detection.bbox, detection.bbox.center.position
-        boxes.append([center.x - box.size_x / 2, center.y - box.size_y / 2, box.size_x, box.size_y])
-        best = max((r.hypothesis for r in detection.results), key=lambda h: h.score, default=None)
-        scores.append(best.score if best else 1.0)
-        labels.append(best.class_id if best and best.class_id else DEFAULT_LABEL)
-    return Detections.from_boxes(boxes, scores, labels)
 
 
 def _detections(result: Result, frame_id: str, poses: Floats, boxes: Floats) -> bytes:

@@ -1,0 +1,242 @@
+"""Gives people their legs in the lidar's scans, which place them and keep them out of view.
+
+Only the camera starts a track. For each frame, call `follow` before association, `read_ranges`
+before the bodies are located, and `place` after that.
+"""
+
+import math
+
+import numpy as np
+
+from line_tracker_ros.arrays import Floats
+from line_tracker_ros.people import existence
+from line_tracker_ros.people.body import shapes
+from line_tracker_ros.people.person import Person
+from line_tracker_ros.people.table import People
+from line_tracker_ros.spatial.filtering.state import BodyStates
+from line_tracker_ros.spatial.lidar import legs as leg_filter
+from line_tracker_ros.spatial.lidar.legs import Legs
+from line_tracker_ros.spatial.lidar.reader import FROZEN, ScanReader
+from line_tracker_ros.spatial.lidar.scan import Scan
+from line_tracker_ros.spatial.lidar.sweeps import Sweep
+from line_tracker_ros.spatial.locator import Located
+from line_tracker_ros.spatial.ranges import RangeSource
+from line_tracker_ros.spatial.sensors import Scene
+from line_tracker_ros.spatial.verdict import Verdict
+from line_tracker_ros.tracking.data import PEOPLE, Tracks
+
+_FRESH, _LOST = 0.45, 1.2
+"""Seconds without a return, for which legs still place their person, and are still searched for."""
+_MAX_ODDS = 6.0
+"""Log odds. About one pair of legs in several hundred is somebody else's."""
+_AXIS_NOISE = 0.18
+"""Metres by which a box's middle is beside the legs, with the errors of TF and of the stamps."""
+_STATURE_NOISE, _STATURE_TIME = 0.07, 2.0
+_PATIENCE = 0.3
+"""Seconds for which the camera may show a person away from their legs."""
+_CENTER_VARIANCE = 0.06**2
+_STEP = 0.4
+"""Metres. Legs that have gone this far have moved, which furniture does not."""
+_IN_VIEW_TIME, _OUT_OF_VIEW_TIME = 4.0, 60.0
+"""Seconds in which the existence of legs that stay still fades, where the camera finds nobody and
+where it cannot look."""
+_CHECKED_RANGE = 5.0
+_MISPLACED = (
+    "ignoring the scan: its beams pass through the people whom the camera sees; check the lidar's"
+    " transform in TF, above all its yaw and whether it is upside down"
+)
+
+
+class LidarModel:
+    """Follows the legs of the people in the table."""
+
+    def __init__(self) -> None:
+        self._reader, self._verdict = ScanReader(), Verdict(onset=2.0, recovery=2.0)
+        self._sweep: Sweep | None = None
+        self._lag, self._is_new = math.inf, False
+        """Seconds from the last sweep to the frame, and whether it came with this frame."""
+
+    @property
+    def fault(self) -> str:
+        """Why the scan is ignored; empty if it is not."""
+        return self._reader.fault or self._verdict.fault
+
+    def follow(self, people: People, scans: list[Scan], stamp: float, scene: Scene) -> None:
+        """Step everyone's legs through the new scans, and weigh the detections against them."""
+        self._lag, self._is_new = self._lag + scene.seconds, False
+        if not scans and self._sweep is None:
+            return
+        sweeps = self._reader.read(scans, stamp, scene)
+        everyone = [person.legs for person in people.rows if person.legs]
+        if (moved := self._reader.moved) is not None:
+            self._sweep = None
+            for legs in everyone:
+                legs.place = legs.anchor = _flat(moved[:3] @ (*_solid(legs.place), 1))
+                legs.velocity = _flat(moved[:3, :3] @ _solid(legs.velocity))
+        for sweep in sweeps:
+            step, self._lag = min(max(self._lag - sweep.lag, 0), _LOST), sweep.lag
+            if self._sweep:
+                sweep.inherit(self._sweep, step)
+            for legs in everyone:
+                legs.predict(step)
+            leg_filter.follow(everyone, sweep)
+            self._sweep, self._is_new = sweep, True
+        for person in people.rows:
+            if person.legs and (person.legs.unseen + self._lag > _LOST or self.fault):
+                person.legs = None
+            elif person.legs:
+                person.legs.odds = self._odds(person.legs, scene)
+        if self._lag > _LOST:
+            self._sweep = None
+
+    def _seen_from_camera(self, legs: Legs) -> Floats:
+        """Return the legs at the frame's time and the camera's height, in the optical frame."""
+        pose = self._reader.camera
+        offset = legs.place + legs.velocity * self._lag - _flat(pose[:3, 3])
+        point: Floats = _solid(offset).dot(pose[:3, :3])
+        return point
+
+    def _odds(self, legs: Legs, scene: Scene) -> Floats:
+        m, (ranges, sigmas) = scene.measurements, scene.rough_ranges()
+        ahead, left = m.axes[:, :2].dot(self._seen_from_camera(legs)).T
+        ahead, spread = np.maximum(ahead, 0.01), legs.variances[0] + _AXIS_NOISE**2
+        if legs.stature > 0:
+            ranges = np.where(m.stands, legs.stature / m.height, ranges)
+            sigmas = np.where(m.stands, _STATURE_NOISE, sigmas)
+        # The legs of someone who sits, bends or is cut by the image's side are off the box's middle.
+        across = spread + (m.width * ranges / 4) ** 2 * (~m.stands | m.cut[:, 2])
+        along = sigmas**2 + spread / ahead**2
+        squares = left * left / across + np.log(ahead / ranges) ** 2 / along
+        odds: Floats = np.fmax(_MAX_ODDS - squares / 2, -_MAX_ODDS)
+        return odds
+
+    def read_ranges(self, people: People, tracks: Tracks, scene: Scene) -> None:
+        """Measure the range of those who stand, unless a depth image has. It teaches their stature."""
+        m = scene.measurements
+        for person, column in zip(people.published, tracks.detections.tolist(), strict=True):
+            if not (legs := person.legs) or column < 0:
+                continue
+            if legs.odds[column] < 0:
+                legs.doubted += min(scene.seconds, _PATIENCE / 2)
+                person.legs = legs if legs.doubted <= _PATIENCE else None
+                continue
+            legs.doubted, ahead = 0.0, float(m.axes[column, 0].dot(self._seen_from_camera(legs)))
+            if self._is_new and not legs.unseen and not m.steep[column]:
+                m.depth[column] = m.depth[column] if m.depth[column] > 0 else ahead
+                if m.stands[column]:
+                    stature, share = ahead * m.height[column], scene.seconds / _STATURE_TIME
+                    known = legs.stature if legs.stature > 0 else stature
+                    legs.stature = known + min(share, 1) * (stature - known)
+
+    def place(
+        self, people: People, tracks: Tracks, located: Located, states: BodyStates, scene: Scene
+    ) -> None:
+        """Find the legs of those who have none, and move everyone in `located` onto their legs."""
+        if (sweep := self._sweep) is None:
+            return
+        camera, fixed = self._reader.camera, scene.ego.fixed
+        pose = np.eye(4) if fixed and not scene.ego.missing else camera
+        rows = list(enumerate(zip(people.published, tracks.detections.tolist(), strict=True)))
+        for row, (person, column) in rows:
+            down = shapes.POSTURES[states.shapes[row]] == shapes.Posture.LYING
+            if column >= 0 and (down or str(person.label).lower() not in PEOPLE):
+                person.legs = None
+            elif column >= 0 and self._is_new:
+                self._look_for_legs(people, row, column, located, pose, sweep, states, scene)
+        for row, (person, column) in rows:
+            if not (legs := person.legs) or legs.doubted:
+                continue
+            place, variance = legs.place + legs.velocity * self._lag, legs.variances[0]
+            if column < 0:
+                motions = states.motions
+                own = motions.states[row, :3], motions.states[row, 3:], motions.covariances[row]
+                _move(*own[:2], place, legs.velocity, np.eye(4) if fixed else camera)
+                own[2][:] = np.diag([variance + _AXIS_NOISE**2] * 3 + [legs.variances[2]] * 3)
+                motions.unmeasured[row] = legs.unseen
+            elif legs.unseen + self._lag > _FRESH:
+                continue
+            _move(located.positions[row], located.velocities[row], place, legs.velocity, pose)
+            located.position_covariances[row] = _level(variance + _CENTER_VARIANCE, located, row)
+            located.velocity_covariances = located.velocity_covariances.copy()
+            located.velocity_covariances[row] = legs.variances[2] * np.eye(3)
+            if legs.unseen + self._lag <= _FRESH:
+                located.sources[row] = RangeSource.LIDAR
+            if column < 0:
+                self._fade(person, legs, located.positions[row], pose, scene)
+
+    def _look_for_legs(
+        self,
+        people: People,
+        row: int,
+        column: int,
+        located: Located,
+        pose: Floats,
+        sweep: Sweep,
+        states: BodyStates,
+        scene: Scene,
+    ) -> None:
+        person, m = people.published[row], scene.measurements
+        turn, velocity = pose[:2, :3], _flat(pose[:3, :3] @ located.velocities[row])
+        place = _flat(pose[:3] @ (*located.positions[row], 1)) - velocity * sweep.lag
+        covariance = turn @ located.position_covariances[row] @ turn.T
+        distance = abs(place - _flat(sweep.pose[:3, 3]))
+        # What hides someone's legs from the camera is also the first thing that the lidar meets.
+        if shapes.LEGS_HIDDEN[states.shapes[row]] and not m.cut[column, 1] and m.jointed[column]:
+            return
+        if m.stands[column] and distance < _CHECKED_RANGE:
+            beyond = sweep.nearest_return(place, max(m.width[column] * distance / 2, 0.3))
+            slack = 3 * math.sqrt(covariance.trace())
+            if beyond > -slack:  # Otherwise something else is in front of them.
+                doubt = FROZEN if self._reader.repeated > 1 else _MISPLACED
+                self._verdict.weigh(doubt * (beyond > slack), scene.seconds)
+        if (person.legs and person.legs.unseen < _FRESH) or self.fault:
+            return
+        others = [(p, p.legs) for p in people.rows if p.legs and p is not person]
+        seen = [legs for p, legs in others if p.tracklet.last_seen == people.now]
+        for rivals in ([legs for _, legs in others], seen):
+            taken = [cluster for legs in rivals for cluster in legs.clusters]
+            if found := leg_filter.find(sweep, taken, place, velocity, covariance):
+                break
+        else:
+            return
+        for other, legs in others:
+            if set(legs.clusters) & set(found.clusters):
+                other.legs, other.reason = None, f"their legs proved to be those of ID {person.id}"
+        person.legs, found.odds = found, np.zeros(len(m))
+
+    def _fade(self, person: Person, legs: Legs, center: Floats, pose: Floats, scene: Scene) -> None:
+        """Weigh the existence of someone whom only the lidar sees."""
+        tracklet, m = person.tracklet, scene.measurements
+        if abs(legs.place - legs.anchor) > _STEP:
+            legs.anchor, tracklet.existence = legs.place, existence.MOST
+        optical = np.linalg.solve(self._reader.camera, pose @ (*center, 1))[:3]
+        pixel = scene.camera.matrix[:2].dot(optical) / max(optical[2], 1e-6) / scene.camera.size
+        ahead, left = m.axes[:, :2].dot(optical).T
+        looked = np.abs(pixel - 0.5).max() < 0.45 and not (np.abs(left) < m.width * ahead).any()
+        seconds = _IN_VIEW_TIME if looked else _OUT_OF_VIEW_TIME
+        tracklet.existence -= existence.MOST * scene.seconds / seconds
+        if tracklet.existence < 0:
+            where = "the camera finds nobody there" if looked else "the camera cannot see them"
+            person.legs, person.reason = None, f"their legs in the scan do not move, and {where}"
+
+
+def _flat(vector: Floats) -> complex:
+    return complex(vector[0], vector[1])
+
+
+def _solid(place: complex) -> Floats:
+    return np.array([place.real, place.imag, 0.0])
+
+
+def _move(position: Floats, velocity: Floats, place: complex, speed: complex, pose: Floats) -> None:
+    """Change a state along the floor. `pose` is that of its frame in the working frame."""
+    position += _solid(place - _flat(pose[:3] @ (*position, 1))).dot(pose[:3, :3])
+    velocity[:] = _solid(speed).dot(pose[:3, :3])
+
+
+def _level(variance: float, located: Located, row: int) -> Floats:
+    """Return a body's covariance with this variance along the floor."""
+    vertical = np.outer(located.up, located.up)
+    height = min(float((vertical * located.position_covariances[row]).sum()), 0.3**2)
+    covariance: Floats = variance * (np.eye(3) - vertical) + height * vertical
+    return covariance

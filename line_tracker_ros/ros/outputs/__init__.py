@@ -1,0 +1,1 @@
+"""The topics besides `tracks`: for Nav2, a follower, REP-155 and viewers."""
