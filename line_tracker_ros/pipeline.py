@@ -264,6 +264,8 @@ class Pipeline:
         mask = self._converter.upright_mask(self._mask, frame)
         measured = self._measurer.measure(upright, detections, floor, self.tracker, mask)
         self._bodies.lidar.follow(self._people, upright.scans, frame.stamp, measured.scene)
+        if any(person.legs for person in self._people.rows):
+            measured.detections = measured.detections.replace(rows=np.arange(len(detections)))
         return measured
 
     def _associate(self, measured: Measured) -> Association:

@@ -12,7 +12,11 @@ from line_tracker_ros.arrays import Floats, Ints, Mask
 from line_tracker_ros.people import existence
 from line_tracker_ros.people.events import ENDED, REJECTED, RESET, Event
 from line_tracker_ros.people.gallery import Gallery
-from line_tracker_ros.people.identity.matching import appearance_evidence, range_evidence
+from line_tracker_ros.people.identity.matching import (
+    appearance_evidence,
+    legs_evidence,
+    range_evidence,
+)
 from line_tracker_ros.people.identity.moves import Identifier
 from line_tracker_ros.people.identity.sightings import METRES, sightings_of
 from line_tracker_ros.people.missing import follow_missing, move_with_picture
@@ -107,10 +111,12 @@ class People:
         return np.array([key in self._by_key for key in keys.tolist()], bool)
 
     def evidence(self, keys: Ints, found: Detections, rows: Ints, seconds: float) -> Floats:
-        """Return the log odds, by appearance and range, that each track's person is in `rows`."""
+        """Return the log odds, by all but the picture's motion, that each track's person is in `rows`."""
         people, odds = [self._by_key.get(key) for key in keys.tolist()], np.zeros(len(keys))
         if found.places is not None:
             odds += range_evidence(people, found.places[rows], self.now + seconds)
+        if found.rows is not None:
+            odds += legs_evidence(people, found.rows[rows], self.rows)
         features, weights, c = found.reid_features, found.visibility, self._settings.fitted.identity
         if features is not None and weights is not None and features.shape[1] == self._features:
             odds += appearance_evidence(people, features, rows, self.rows, c) * weights[rows]

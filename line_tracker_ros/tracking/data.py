@@ -81,6 +81,8 @@ class Detections(Table):
     fixed frame and their standard deviation; the upright height. All in metres, NaN if unknown."""
     top_scores: Floats | None = None
     """The top heatmap at each of the `tops`, if a regressed axis gives those."""
+    rows: Ints | None = None
+    """Each one's row in the frame's own order, which the pipeline adds while a lidar is read."""
 
     @classmethod
     def from_boxes(

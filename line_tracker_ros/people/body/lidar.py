@@ -103,7 +103,7 @@ class LidarModel:
         if legs.stature > 0:
             ranges = np.where(m.stands, legs.stature / m.height, ranges)
             sigmas = np.where(m.stands, _STATURE_NOISE, sigmas)
-        # The legs of someone who sits, bends or is cut by the image's side are off the box's middle.
+        # The legs are off the middle of a box that is broad, or is cut by the image's side.
         across = spread + (m.width * ranges / 4) ** 2 * (~m.stands | m.cut[:, 2])
         along = sigmas**2 + spread / ahead**2
         squares = left * left / across + np.log(ahead / ranges) ** 2 / along
@@ -111,7 +111,7 @@ class LidarModel:
         return odds
 
     def read_ranges(self, people: People, tracks: Tracks, scene: Scene) -> None:
-        """Measure the range of those who stand, unless a depth image has. It teaches their stature."""
+        """Give detections the range of their legs, unless depth has. It teaches the stature."""
         m = scene.measurements
         for person, column in zip(people.published, tracks.detections.tolist(), strict=True):
             if not (legs := person.legs) or column < 0:
@@ -121,7 +121,7 @@ class LidarModel:
                 person.legs = legs if legs.doubted <= _PATIENCE else None
                 continue
             legs.doubted, ahead = 0.0, float(m.axes[column, 0].dot(self._seen_from_camera(legs)))
-            if self._is_new and not legs.unseen and not m.steep[column]:
+            if self._is_new and _agrees(legs, column) and not m.steep[column]:
                 m.depth[column] = m.depth[column] if m.depth[column] > 0 else ahead
                 if m.stands[column]:
                     stature, share = ahead * m.height[column], scene.seconds / _STATURE_TIME
@@ -189,10 +189,11 @@ class LidarModel:
             if beyond > -slack:  # Otherwise something else is in front of them.
                 doubt = FROZEN if self._reader.repeated > 1 else _MISPLACED
                 self._verdict.weigh(doubt * (beyond > slack), scene.seconds)
-        if (person.legs and person.legs.unseen < _FRESH) or self.fault:
+        if ((old := person.legs) and _agrees(old, column)) or self.fault:
             return
         others = [(p, p.legs) for p in people.rows if p.legs and p is not person]
-        seen = [legs for p, legs in others if p.tracklet.last_seen == people.now]
+        # Someone who has no legs may prove to have those of a person whom the camera misses.
+        seen = [legs for p, legs in others if old or p.tracklet.last_seen == people.now]
         for rivals in ([legs for _, legs in others], seen):
             taken = [cluster for legs in rivals for cluster in legs.clusters]
             if found := leg_filter.find(sweep, taken, place, velocity, covariance):
@@ -202,6 +203,9 @@ class LidarModel:
         for other, legs in others:
             if set(legs.clusters) & set(found.clusters):
                 other.legs, other.reason = None, f"their legs proved to be those of ID {person.id}"
+        if old and abs(found.place - old.place) < _STEP:
+            found.velocity, found.variances = old.velocity, (*found.variances[:2], old.variances[2])
+        found.stature = old.stature if old and not old.doubted else math.nan
         person.legs, found.odds = found, np.zeros(len(m))
 
     def _fade(self, person: Person, legs: Legs, center: Floats, pose: Floats, scene: Scene) -> None:
@@ -218,6 +222,11 @@ class LidarModel:
         if tracklet.existence < 0:
             where = "the camera finds nobody there" if looked else "the camera cannot see them"
             person.legs, person.reason = None, f"their legs in the scan do not move, and {where}"
+
+
+def _agrees(legs: Legs, column: int) -> bool:
+    """Return whether the last two scans showed the legs, within two deviations of this detection."""
+    return not (legs.unseen or legs.resumed) and bool(legs.odds[column] > _MAX_ODDS - 2)
 
 
 def _flat(vector: Floats) -> complex:

@@ -25,6 +25,20 @@ def range_evidence(people: list[Person | None], places: Floats, now: float) -> F
     return np.maximum(odds, -_MAX_RANGE_EVIDENCE)
 
 
+def legs_evidence(people: list[Person | None], rows: Ints, everyone: list[Person]) -> Floats:
+    """Return the log odds against each person's detection, by the legs that a lidar follows.
+
+    Legs can be mistaken, so they break a match only if the detection stands on somebody else's.
+    """
+    odds, followed = np.zeros(len(people)), [(p, p.legs) for p in everyone if p.legs]
+    for pair, (person, row) in enumerate(zip(people, rows.tolist(), strict=True)):
+        if person and person.id:
+            own = person.legs.odds[row] if person.legs else 0
+            rival = max((legs.odds[row] for p, legs in followed if p is not person), default=0)
+            odds[pair] = own - rival if rival > 0 else max(own, -_MAX_RANGE_EVIDENCE)
+    return np.minimum(odds, 0)
+
+
 def appearance_evidence(
     people: list[Person | None],
     features: Floats,

@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.spatial.lidar.sweeps import Sweep
 
-_ACCELERATION = 1.2
+_ACCELERATION = 0.9
 """In m/s per root second: how a walker's velocity wanders, as the robot sees it."""
 _START_SPEED = 1.0
 _SWING, _STRIDE = 0.17, 0.8
@@ -21,8 +21,9 @@ _LEG_WIDTH = 0.22
 """Metres. A wider cluster is both legs."""
 _THIN = 0.07
 """Metres. A narrower cluster is more likely a leg of furniture."""
-_GATE = 3.0**2
-_FOREIGN_COST, _FOREIGN_TIME = 6.0, 0.5
+_GATE = 6.0
+"""In squared deviations: 95% of a plane's normal distribution."""
+_FOREIGN_COST, _FOREIGN_TIME = 4.0, 0.5
 """In squared deviations: the cost of a cluster that was there for so many seconds before them."""
 _HALF_COST = 2.0
 """The same for one leg without the other."""
@@ -42,6 +43,8 @@ class Legs:
     """Theirs in the last sweep."""
     unseen: float = 0.0
     """Seconds since a scan showed them."""
+    resumed: bool = False
+    """Whether the scan before the last one missed them, so that these may be other legs."""
     doubted: float = 0.0
     """Seconds for which the camera has shown their person elsewhere."""
     stature: float = math.nan
@@ -86,6 +89,7 @@ def follow(everyone: list[Legs], sweep: Sweep) -> None:
             own[row % len(everyone)].append(int(column))
     for legs, columns in zip(everyone, own, strict=True):
         covariance = legs.variances[0], 0.0, legs.variances[0]
+        legs.resumed = not legs.clusters
         _, legs.clusters, place, variance = _best(sweep, columns, legs.place, covariance)
         if legs.clusters:
             legs.correct(place, variance)

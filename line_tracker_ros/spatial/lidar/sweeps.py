@@ -14,7 +14,7 @@ _MAX_WIDTH = 0.6
 """Metres: two legs side by side, a long coat, or a trunk."""
 _LEG_RADIUS = 0.05
 """Metres from the surface that the lidar sees to the middle of a leg."""
-_MAX_RANGE = 15.0
+_MAX_RANGE = 10.0
 _SAME = 0.2
 """Metres by which an object's cluster may move between two scans, with the robot's own motion."""
 

@@ -56,3 +56,5 @@ MAX_FLOOR_SHIFT = 0.25
 """Body lengths by which the two boxes' lower edges may differ."""
 MIN_POSTURE_OVERLAP = 0.15
 """The share of the smaller box that the other must cover."""
+REFUTED = -3.0
+"""Log odds. A change of posture is not believed below a probability of 5%."""

@@ -125,7 +125,7 @@ class Cascade(Tracker):
         """The three stages of the paper's Algorithm 1, each as an optimal assignment."""
         settings, tracks, (rows, columns) = self.settings.cascade, self._tracks, pairs
         found, evidence = measured.detections, None
-        if found.visibility is not None or found.places is not None:
+        if not (found.visibility is found.places is found.rows is None):
             evidence = self.people_table.evidence(tracks.ids[rows], found, columns, self.seconds)
         predicted = self._filter.boxes(self._lines.means)
         costs = self._costs.costs(tracks, self._lines, predicted, measured, pairs, evidence)
@@ -149,6 +149,11 @@ class Cascade(Tracker):
         high_score = self.settings.cascade.high_score
         if pairs := match_postures(self._tracks, measured, matches, high_score):
             rows, columns = pairs
+            if (found := measured.detections).rows is not None:
+                # Their appearance and range change with the posture, but their legs stay theirs.
+                found, keys = found.replace(visibility=None, places=None), self._tracks.ids[rows]
+                odds = self.people_table.evidence(keys, found, columns, self.seconds)
+                rows, columns = (side[odds > constants.REFUTED] for side in pairs)
             matches[np.isin(matches, columns)] = -1
             matches[rows] = columns
             restarted = self._filter.start(measured.states[columns], measured.noise[columns])
