@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from line_tracker_ros.arrays import Floats, Image
+from line_tracker_ros.arrays import Floats, Image, Mask
 from line_tracker_ros.people.body.bodies import Bodies
 from line_tracker_ros.people.events import Event
 from line_tracker_ros.people.target import TargetState
@@ -45,6 +45,31 @@ def no_transform(frame_id: str, fixed: str, cause: str) -> str:
     return (
         f"no transform from '{frame_id}' to '{fixed}', so poses are in the camera's frame: {cause}"
     )
+
+
+@dataclass
+class Readings:
+    """What the pipeline took from a frame's pictures, and what it was told before the frame.
+
+    With these, the frame can be tracked again without its image and its depth.
+    """
+
+    detections: Detections
+    """In the input image's pixels, with their appearance."""
+    warp: Floats | None
+    pose_jumped: bool
+    depths: Floats
+    """Each detection's range in the depth image, or NaN."""
+    depth_age: float | None
+    """Seconds for which that image has been the same; None without one."""
+    mask: Mask | None = None
+    """That of `zones.image_mask`."""
+    reset: str = ""
+    """The cause, if the tracks were reset."""
+    chosen: int | None = None
+    """The target's ID, if one was chosen; 0 for nobody."""
+    changes: dict[str, Any] = field(default_factory=dict)
+    """The settings that were changed. Only a recording has them."""
 
 
 @dataclass
@@ -93,6 +118,8 @@ class Frame:
     """A map of where no track starts, and the (4, 4) pose of the frame `frame_id` in its frame."""
     scans: list[Scan] = field(default_factory=list, repr=False)
     """A 2D lidar's scans since the frame before, the oldest first. They need a calibration."""
+    readings: Readings | None = field(default=None, repr=False)
+    """A recording's. They take the place of the network, the image and the depth."""
 
     def __post_init__(self) -> None:
         if self.image is not None:
@@ -141,6 +168,13 @@ class Result:
     """Without a calibration: the people as a usual webcam would place them, for drawing."""
     robot_velocity: tuple[float, float, float] = (0.0, 0.0, 0.0)
     """The camera's own, in m/s in the fixed frame. Without one, people's velocities include it."""
+    readings: Readings | None = field(default=None, repr=False)
+    """What the recorder keeps of the frame's pictures."""
+    scores: Floats | None = None
+    """The detections' scores on the scale of the tracker's thresholds."""
+    waiting: dict[int, tuple[float, bool]] = field(default_factory=dict)
+    """By the row of each detection whose track has no ID: the log odds that it is a person, and
+    whether a zone silences it."""
 
     def __post_init__(self) -> None:
         if len(self.bodies) != len(self.tracks):

@@ -8,6 +8,7 @@ from contextlib import suppress
 from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
+from xml.etree import ElementTree
 
 REQUIREMENTS = {
     "cv2": "opencv-python-headless>=4.5.4.58",
@@ -98,3 +99,12 @@ def hint_for_module(module: str) -> str:
     if package != "line_tracker_ros" and find_spec("rclpy") and os.environ.get("ROS_DISTRO"):
         return ros_command(package)
     return "source the workspace's install/setup.bash, or use scripts/run"
+
+
+def version() -> str:
+    """Return the version in `package.xml`, from a checkout, a workspace or a wheel."""
+    package = Path(__file__).parent
+    for manifest in (package.parent / "package.xml", package / "interfaces" / "package.xml"):
+        if manifest.is_file():
+            return ElementTree.parse(manifest).findtext("version", "")
+    return metadata.version("line_tracker_ros")

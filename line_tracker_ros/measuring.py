@@ -8,7 +8,7 @@ import numpy as np
 from line_tracker_ros.arrays import Floats, Image, Mask
 from line_tracker_ros.detection.appearance.crops import CropEncoder, load_encoder
 from line_tracker_ros.detection.view_change import ViewChange
-from line_tracker_ros.frames import NOMINAL_SIZE, Frame
+from line_tracker_ros.frames import NOMINAL_SIZE, Frame, Readings
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.spatial.camera import Camera
 from line_tracker_ros.spatial.floor import Floor
@@ -29,7 +29,8 @@ class Measured:
     scene: Scene
     """Without a calibration, it is that of a usual webcam."""
     timings: dict[str, float]
-    zones: Zones | None = None
+    zones: Zones | None
+    readings: Readings
 
 
 class Measurer:
@@ -56,22 +57,33 @@ class Measurer:
         """Measure an upright frame, whose poses are an optical frame's, for this tracker."""
         start, motion = time.perf_counter(), self._camera_motion
         image = frame.image if tracker.uses_image_motion else None
-        warp = motion.measure(image, frame.reduction, frame.camera, frame.pose, found, mask)
+        if given := frame.readings:
+            posed = frame.camera is not None and frame.pose is not None
+            warp, jumped = (
+                given.warp if posed or tracker.uses_image_motion else None,
+                given.pose_jumped,
+            )
+        else:
+            warp = motion.measure(image, frame.reduction, frame.camera, frame.pose, found, mask)
+            jumped = motion.pose_jumped
         moved = time.perf_counter()
-        if frame.image is not None:
+        if frame.image is not None and not given:
             found = self._with_cues(frame.image, frame, found, tracker)
         described = time.perf_counter()
         camera = frame.camera or Camera.nominal(frame.size or NOMINAL_SIZE)
         pose = frame.pose if frame.camera else None
         inputs = camera, tracker.settings.spatial, floor, pose, frame.depth
         seconds = tracker.seconds_until(frame.stamp)
-        scene = self._sensors.measure(found, seconds, *inputs, pose_jumped=motion.pose_jumped)
+        depths = (given.depths, given.depth_age) if given else None
+        scene = self._sensors.measure(found, seconds, *inputs, pose_jumped=jumped, recorded=depths)
+        age = scene.depth_age.seconds if scene.depth_age.present else None
+        readings = Readings(found, warp, jumped, scene.measurements.depth.copy(), age)
         if frame.camera and (places := scene.places()) is not None:
             found = found.replace(places=places)
         zones = zones_of(found, scene, mask, frame.zones if frame.camera else None)
         timings = {"motion": moved - start, "describe": described - moved}
         timings["locate"] = time.perf_counter() - described
-        return Measured(frame, found, warp, scene, timings, zones)
+        return Measured(frame, found, warp, scene, timings, zones, readings)
 
     def _with_cues(
         self, image: Image, frame: Frame, found: Detections, tracker: Tracker

@@ -56,7 +56,7 @@ class Pipeline:
 
     With `load_model=False` no network is loaded, and every frame must bring its detections.
     `ids` hands out the track IDs, as in `create_tracker`. `cues` are put into every result's
-    detections, beyond those that the tracker reads.
+    detections, beyond those that the tracker reads. One that `replays` takes a recording's frames.
     """
 
     def __init__(
@@ -66,6 +66,7 @@ class Pipeline:
         load_model: bool = True,
         ids: Iterator[int] | None = None,
         cues: frozenset[Cue] = frozenset(),
+        replays: bool = False,
     ) -> None:
         self._settings = settings or Settings()
         check_encoding(self._settings.image.encoding)
@@ -74,12 +75,13 @@ class Pipeline:
         self.uses_public_detections = Cue.PUBLIC_DETECTIONS in tracker.wants
         """Whether every frame must bring both an image and detections."""
         self.detector: Detector | None = None
-        if load_model or self.uses_public_detections:
+        if (load_model or self.uses_public_detections) and not replays:
             model = model_for_part(self._settings.model, tracker.trained_for)
             self.detector = create_detector(
                 replace(self._settings, model=model), tracker.needs | cues
             )
-        self.check(tracker)
+        if not replays:
+            self.check(tracker)
         self.target = Target()
         """The person to follow; `target.choose(track_id)` chooses them between frames."""
         self._measurer, self._bodies = Measurer(self._settings, cues), BodyModel()
@@ -88,6 +90,7 @@ class Pipeline:
         self._camera: Camera | None = None
         self._blas = ThreadpoolController().select(user_api="blas").lib_controllers
         self._checks, self.health = FrameChecks(), Health(_log)
+        self._reset_cause = ""
 
     def run(self, frame: Frame) -> Result:
         """Return the people in a frame."""
@@ -104,7 +107,8 @@ class Pipeline:
             measured = self._measure(frame, detections)
             association = self._associate(measured)
             result = self._update(association, measured)
-            self._checks.apply(result, frame.image, self.tracker.seconds, self._settings)
+            image = None if frame.readings else frame.image
+            self._checks.apply(result, image, self.tracker.seconds, self._settings)
         return self._report(result, frame)
 
     def check(self, tracker: Tracker) -> None:
@@ -186,10 +190,12 @@ class Pipeline:
         """Like `reset`. The `cause` is logged, and is the events' reason."""
         self._people.reset(cause)
         self.reset()
+        self._reset_cause = cause
 
     def reset(self) -> None:
         """Forget every track. IDs go on counting."""
         self.tracker.reset()
+        self._reset_cause = "the tracker was reset"
         self._bodies = BodyModel()
         self._measurer.forget_poses()
         self._forget_images()
@@ -214,6 +220,9 @@ class Pipeline:
 
     def detect(self, frame: Frame) -> Detections:
         """The first step of `run`. The frame's depth and pose may still be filled in after it."""
+        if frame.readings is not None:
+            self._orient(frame)
+            return frame.readings.detections
         if frame.image is not None:
             frame.image = as_bgr(frame.image, self._tone)
         keep_first_view(frame, self._settings.image.stereo)
@@ -256,13 +265,22 @@ class Pipeline:
         keep_first_view(frame, self._settings.image.stereo)
         if not self._converter.is_oriented(frame):
             self._orient(frame)
-        upright, detections, floor = self._converter.prepare(frame, detections, self._settings)
+        upright, turned, floor = self._converter.prepare(frame, detections, self._settings)
         before, self._camera = self._camera, (camera := upright.camera)
         if before and camera and not same_shape(before.size, camera.size):
             warp = camera.matrix @ np.linalg.inv(before.matrix)
             self.tracker.restart("the camera now has another field of view", warp)
-        mask = self._converter.upright_mask(self._mask, frame)
-        measured = self._measurer.measure(upright, detections, floor, self.tracker, mask)
+        mask = frame.readings.mask if frame.readings and self._mask is None else self._mask
+        fitted = self._converter.upright_mask(mask, frame)
+        measured = self._measurer.measure(upright, turned, floor, self.tracker, fitted)
+        readings, found = measured.readings, measured.readings.detections
+        if self._converter.turn:
+            cues = {
+                name: getattr(found, name) for name in ("maps", "reid_features", "view_changed")
+            }
+            readings.detections = detections.replace(**cues)
+        readings.mask, readings.chosen = mask, self.target.take_choice()
+        readings.reset, self._reset_cause = self._reset_cause, ""
         self._bodies.lidar.follow(self._people, upright.scans, frame.stamp, measured.scene)
         if any(person.legs for person in self._people.rows):
             measured.detections = measured.detections.replace(rows=np.arange(len(detections)))
@@ -300,6 +318,8 @@ class Pipeline:
             frame, tracks, located, fixed or frame.frame_id, found, measured.warp, timings
         )
         result.bodies, result.guessed, result.events = bodies, guessed, people.events
+        result.readings, result.scores = measured.readings, association.scores
+        result.waiting = people.waiting
         if frame.pose is not None:
             result.robot_velocity = scene.ego.velocity
         self.target.update(people)

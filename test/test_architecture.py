@@ -31,7 +31,7 @@ LAYERS = [
     {"networks"},
     {"detection"},
     {"measuring", "pipeline", "startup", "upright_frames"},
-    {"evaluation"},
+    {"evaluation", "incidents"},
     {"training", "ros"},
     {"adaptation"},
     {"cli"},

@@ -7,16 +7,16 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
-from importlib import metadata
-from pathlib import Path
 from typing import NoReturn
-from xml.etree import ElementTree
 
 from line_tracker_ros.errors import UserError, unknown_name
+from line_tracker_ros.install_hints import version
 from line_tracker_ros.user_text import clean, may_hold_password, shown_source
 
 COMMANDS = {
     "track": "track the people in a video, a folder, a bag or a camera",
+    "explain": "say why each track started and ended, and why a detection got none",
+    "compare": "hold a result against an accepted one",
     "eval": "score a tracker against ground truth",
     "tune": "search a tracker's settings on labelled footage",
     "label": "build one label file for training from several sources",
@@ -41,18 +41,9 @@ class _Formatter(logging.Formatter):
         return erase + level + clean(record.getMessage())
 
 
-def version() -> str:
-    """Return the version in `package.xml`, from a checkout, a workspace or a wheel."""
-    package = Path(__file__).parents[1]
-    for manifest in (package.parent / "package.xml", package / "interfaces" / "package.xml"):
-        if manifest.is_file():
-            return ElementTree.parse(manifest).findtext("version", "")
-    return metadata.version("line_tracker_ros")
-
-
 def _dispatch(words: Sequence[str]) -> int:
     if not words or words[0] in ("-h", "--help"):
-        listing = "\n".join(f"  {name:8}{purpose}" for name, purpose in COMMANDS.items())
+        listing = "\n".join(f"  {name:9}{purpose}" for name, purpose in COMMANDS.items())
         example = "line-tracker track walk.mp4 --out tracks.jsonl --out annotated.mp4"
         usage = "usage: line-tracker [--version] COMMAND [--help] ..."
         print(f"{usage}\n\n{listing}\n\nexample:\n  {example}")

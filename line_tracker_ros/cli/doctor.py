@@ -20,7 +20,6 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from line_tracker_ros.cli import version
 from line_tracker_ros.errors import UserError, first_line
 from line_tracker_ros.evaluation.versions import versions
 from line_tracker_ros.install_hints import (
@@ -29,6 +28,7 @@ from line_tracker_ros.install_hints import (
     hint_for_module,
     pip_command,
     ros_command,
+    version,
 )
 from line_tracker_ros.io.files import write_atomically
 from line_tracker_ros.user_text import clean

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from line_tracker_ros.io.files import write_atomically
-from line_tracker_ros.io.formats.params import load_settings, parse_assignments
+from line_tracker_ros.io.formats.params import given_values, parse_assignments
 from line_tracker_ros.settings import BACKENDS, TRACKERS, Settings
 from line_tracker_ros.user_text import clean
 
@@ -72,9 +72,14 @@ def add_photos(parser: ArgumentParser) -> None:
 
 def settings_of(arguments: Namespace) -> Settings:
     """Return the defaults, changed by `--params`, then `--set`, then the named options."""
+    return Settings().with_values(overrides_of(arguments))
+
+
+def overrides_of(arguments: Namespace) -> dict[str, Any]:
+    """Return only the settings that were given."""
     named = {name: getattr(arguments, name) for name in ("tracker", "model", "backend")}
     given = {name: value for name, value in named.items() if value is not None}
-    return load_settings(arguments.params, parse_assignments(arguments.set) | given)
+    return given_values(arguments.params, parse_assignments(arguments.set) | given)
 
 
 def files_read(

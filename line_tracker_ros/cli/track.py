@@ -1,9 +1,10 @@
-"""Track the people in a video, a folder, a bag, a camera or a MOTChallenge sequence.
+"""Track the people in a video, a folder, a bag, a recording, a camera or a sequence.
 
 examples:
   line-tracker track walk.mp4 --out tracks.jsonl --out annotated.mp4
   line-tracker track my_bag --topic /camera/image_raw --out tracks.mcap
   line-tracker track walk.mp4 --camera-info camera.yaml --scene --out scene.mcap
+  line-tracker track my_bag --start 14:02 --duration 60 --rejected --blur --out look.mp4
   line-tracker track rtsp://camera.local/stream --out tracks.jsonl
   line-tracker track MOT17-02 --detections MOT17-02/det/det.txt --out MOT17-02.txt
 """
@@ -13,28 +14,24 @@ import signal
 import threading
 import time
 from argparse import ArgumentParser, Namespace
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from tqdm import tqdm
-
+from line_tracker_ros.cli.footage import add_source, open_playback
 from line_tracker_ros.cli.options import (
     add_interpolation,
     add_settings,
     bounded,
-    files_read,
-    settings_of,
 )
-from line_tracker_ros.errors import FrameError, UserError
+from line_tracker_ros.errors import UserError
 from line_tracker_ros.evaluation.interpolation import interpolate
 from line_tracker_ros.frames import Result
-from line_tracker_ros.io.formats.calibration import read_camera
-from line_tracker_ros.io.outputs import Output, check_outputs, open_output
-from line_tracker_ros.io.sources import open_source, read_ahead
+from line_tracker_ros.health.rejections import rejections
+from line_tracker_ros.io.outputs import Output, open_output
+from line_tracker_ros.io.outputs.video import VideoOutput
 from line_tracker_ros.io.sources.base import RECONNECT_TIME, CameraLostError, Source
-from line_tracker_ros.pipeline import PUBLIC_NEEDS, Pipeline
-from line_tracker_ros.spatial.camera import Camera
+from line_tracker_ros.visualization.blurring import blurred
 
 _log = logging.getLogger(__name__)
 
@@ -53,10 +50,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add("--scene", action="store_true", help="add the images, calibration and TF to an .mcap")
     add("--birds-eye", action="store_true", help="add a view from above to an .mp4; needs metres")
-    add("--detections", type=Path, metavar="FILE", help="track these boxes, not the network's")
-    add("--topic", metavar="NAME", help="the bag's image topic, if it has several")
-    add("--camera-info", type=Path, metavar="FILE", help="a calibration, for metres")
-    add("--fps", type=bounded(float, 0.01, 600), metavar="N", help="overrides the source's rate")
+    add("--rejected", action="store_true", help="also draw the detections that got no track")
+    add("--blur", action="store_true", help="hide the heads in every picture that is written")
+    add_source(parser)
     add(
         "--reconnect",
         type=bounded(float, 0, 1e9),
@@ -70,36 +66,31 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     """Track the source to its end, or until Ctrl-C."""
-    settings, calibration = settings_of(arguments), arguments.camera_info
     if arguments.source is None and arguments.detections is None:
         raise UserError("give a SOURCE, or --detections")
     extras = {"scene": arguments.scene, "birds_eye": arguments.birds_eye}
-    for name, suffix in (("scene", ".mcap"), ("birds_eye", ".mp4")):
-        if extras[name] and all(path.suffix.lower() != suffix for path in arguments.out):
+    for name, suffix in (("scene", ".mcap"), ("birds_eye", ".mp4"), ("rejected", ".mp4")):
+        if getattr(arguments, name) and all(
+            path.suffix.lower() != suffix for path in arguments.out
+        ):
             raise UserError(f"--{name.replace('_', '-')} needs an --out file that ends in {suffix}")
-    source = open_source(
-        arguments.source,
-        settings,
-        frame_rate=arguments.fps,
-        topic=arguments.topic,
-        detections=arguments.detections,
-    )
+    source, playback = open_playback(arguments, arguments.out)
     if source.live and arguments.interpolate:
         raise UserError("--interpolate looks ahead, so it needs a recording and not a live camera")
-    check_outputs(arguments.out, files_read(arguments, settings, [calibration, *source.files]))
-    rectified = settings.image.rectified
-    camera = read_camera(calibration, rectified, arguments.topic) if calibration else None
-    pipeline = Pipeline(settings, load_model=arguments.detections is None and source.has_images)
-    if pipeline.uses_public_detections and None in (arguments.source, arguments.detections):
-        raise UserError(f"{PUBLIC_NEEDS}: give a SOURCE and --detections")
-    source.needed_scale = pipeline.needed_scale
     with _deferred_signals() as stopping:
         source.stopping, source.reconnect_time = stopping, arguments.reconnect
         outputs: list[Output] = []
         try:
             outputs.extend(open_output(path, source.frame_rate, **extras) for path in arguments.out)
-            with closing(_results(source, pipeline, camera, stopping)) as results:
-                _track(source, interpolate(results, arguments.interpolate), outputs, stopping)
+            for output in outputs:
+                output.made_by = playback.made_by
+                if arguments.rejected and isinstance(output, VideoOutput):
+                    output.rejected = lambda result: rejections(result, playback.pipeline.settings)
+            with closing(playback.results()) as tracked:
+                results = interpolate(tracked, arguments.interpolate)
+                _track(
+                    source, map(blurred, results) if arguments.blur else results, outputs, stopping
+                )
         except CameraLostError:
             _close(outputs, complete=False)
             raise
@@ -130,21 +121,6 @@ def _deferred_signals() -> Iterator[threading.Event]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
-
-
-def _results(
-    source: Source, pipeline: Pipeline, camera: Camera | None, stopping: threading.Event
-) -> Generator[Result, None, None]:
-    # Reading ahead would make a live camera's frames wait.
-    with closing((f for f in source) if source.live else read_ahead(source)) as frames:
-        for frame in tqdm(frames, total=source.length, unit="frame", leave=False, disable=None):
-            if stopping.is_set():
-                break
-            frame.camera = camera or frame.camera
-            try:
-                yield pipeline.run(frame)
-            except FrameError as error:
-                source.skip(frame.number, error)
 
 
 def _track(

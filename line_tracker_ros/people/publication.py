@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from line_tracker_ros.people import existence
-from line_tracker_ros.people.events import HIDDEN, RETURNED, STARTED, Event
+from line_tracker_ros.people.events import HIDDEN, RETURNED, STARTED, Event, confirmation_settings
 from line_tracker_ros.people.person import Person, Tracklet
+from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.association import Association
 from line_tracker_ros.tracking.data import Tracks
 from line_tracker_ros.tracking.geometry import boxes_around, centers_of, warp_points
@@ -17,6 +18,7 @@ _SLOW_STEP = 0.15
 """Seconds. With longer time steps, waiting for a second detection would miss too much."""
 _MAX_REPEAT_STEP = 0.5
 """Seconds. After a longer time step, a box of the frame before is too old to publish again."""
+_HOLD_SETTINGS = "cascade.coasting cloud.memory"
 _FAR = 1e4
 """Pixels: where the box of someone behind the camera is put."""
 
@@ -50,7 +52,7 @@ class Publisher:
                 continue
             detected = person.tracklet.last_seen == now
             if not person.id and detected and not self._waits(person, association, now, resembling):
-                self._name(person, now, events)
+                self._name(person, now, events, association.settings)
             if person.id and (detected or not person.out_of_view):
                 shown[person] = row
                 if person.pinned and association.stamp_jumped:
@@ -84,22 +86,31 @@ class Publisher:
             return False
         return person in resembling or (age < seconds / 2 and seconds <= _SLOW_STEP)
 
-    def _name(self, person: Person, now: float, events: list[Event]) -> None:
+    def _name(self, person: Person, now: float, events: list[Event], settings: Settings) -> None:
         tracklet = person.tracklet
         person.id = tracklet.key if self._ids is None else next(self._ids)
         person.settles_from, person.published = now, True
-        events.append(Event(STARTED, person.id, existence.summary(tracklet)))
+        events.append(
+            Event(STARTED, person.id, existence.summary(tracklet), confirmation_settings(settings))
+        )
 
     def _note_changes(self, people: list[Person], events: list[Event]) -> None:
         present = set(people)
         for person in self._last[1] if self._last else ():
             if person not in present and not person.forgotten:
-                events.append(Event(HIDDEN, person.id, person.reason or _why_hidden(person)))
+                setting = "target.margin" if person.pinned and person.reason else _HOLD_SETTINGS
+                events.append(
+                    Event(HIDDEN, person.id, person.reason or _why_hidden(person), setting)
+                )
                 person.published, person.reason = False, ""
         for person in people:
             if (person.moved or not person.published) and not person.forgotten:
                 reason = person.reason if person.moved else "their track is detected again"
-                events.append(Event(RETURNED, person.id, reason))
+                margin = (
+                    "target.return_margin" if person.pinned else "fitted.identity.return_margin"
+                )
+                setting = margin if person.moved else "cascade.max_lost"
+                events.append(Event(RETURNED, person.id, reason, setting))
             person.published, person.moved, person.reason = True, False, ""
             person.published_frames += 1
 

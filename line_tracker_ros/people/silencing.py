@@ -30,7 +30,9 @@ def silence(
             person.origin = points[row]
         elif not person.id:
             if person.silent_until < now - _CLEAR_TIME:
-                events.append(Event(REJECTED, 0, f"a track gets no ID: {IN_ZONE}"))
+                events.append(
+                    Event(REJECTED, 0, f"a track gets no ID: {IN_ZONE}", "zones.image_mask")
+                )
             person.silent_until = now + _CLEAR_TIME
         elif not person.pinned:
             named.append(person)

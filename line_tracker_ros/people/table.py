@@ -10,7 +10,7 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats, Ints, Mask
 from line_tracker_ros.people import existence
-from line_tracker_ros.people.events import ENDED, REJECTED, RESET, Event
+from line_tracker_ros.people.events import ENDED, REJECTED, RESET, Event, confirmation_settings
 from line_tracker_ros.people.gallery import Gallery
 from line_tracker_ros.people.identity.matching import (
     appearance_evidence,
@@ -82,6 +82,15 @@ class People:
         return self._publisher.tracklets
 
     @property
+    def waiting(self) -> dict[int, tuple[float, bool]]:
+        """`Result.waiting` of the last frame."""
+        return {
+            p.tracklet.column: (p.tracklet.existence, self.now < p.silent_until)
+            for p in self.rows
+            if not p.id and p.tracklet.last_seen == self.now
+        }
+
+    @property
     def pinned(self) -> frozenset[int]:
         """The IDs that `pin` holds."""
         return frozenset(person.id for person in self.rows if person.pinned)
@@ -111,7 +120,7 @@ class People:
         return np.array([key in self._by_key for key in keys.tolist()], bool)
 
     def evidence(self, keys: Ints, found: Detections, rows: Ints, seconds: float) -> Floats:
-        """Return the log odds, by all but the picture's motion, that each track's person is in `rows`."""
+        """Return the log odds, by appearance and metres, that each track's person is in `rows`."""
         people, odds = [self._by_key.get(key) for key in keys.tolist()], np.zeros(len(keys))
         if found.places is not None:
             odds += range_evidence(people, found.places[rows], self.now + seconds)
@@ -186,7 +195,9 @@ class People:
         shown = {person: columns[row] for person, row in detected.items() if columns[row] >= 0}
         for person in silence(shown, zones, self.now, self.events) if shown else ():
             self.rows.append(nameless := person.give_up_track(self.now))
-            self._remove(person, f"their track started in a zone: {IN_ZONE}", self.events)
+            self._remove(
+                person, f"their track started in a zone: {IN_ZONE}", self.events, "zones.image_mask"
+            )
             detected[nameless] = detected.pop(person)
             silence({nameless: shown[person]}, zones, self.now, [])
         return detected
@@ -218,21 +229,30 @@ class People:
             elif person.gallery.mean is None:
                 if self.now - self._restarted_at > _RESTART_TIME:
                     cause = "without re-identification they cannot be told from a stranger"
-                    self._remove(person, f"unseen for {unseen:.1f} s, and {cause}", self.events)
+                    self._remove(
+                        person,
+                        f"unseen for {unseen:.1f} s, and {cause}",
+                        self.events,
+                        "cascade.max_lost",
+                    )
             elif unseen > memory and not person.pinned:
-                self._remove(person, f"unseen for {unseen:.1f} s", self.events)
+                self._remove(
+                    person,
+                    f"unseen for {unseen:.1f} s",
+                    self.events,
+                    "reid.max_absence reid.max_hidden",
+                )
             elif not person.pinned:
                 absent.append(person)
         if len(absent) > MAX_ABSENT:
             for person in sorted(absent, key=lambda p: p.certain_at)[:-MAX_ABSENT]:
                 self._remove(person, f"{MAX_ABSENT} others have left since", self.events)
 
-    def _remove(self, person: Person, cause: str, events: list[Event]) -> None:
+    def _remove(self, person: Person, cause: str, events: list[Event], setting: str = "") -> None:
         if person.id:
-            events.append(Event(ENDED, person.id, cause))
+            events.append(Event(ENDED, person.id, cause, setting))
         elif not cause:
-            events.append(
-                Event(REJECTED, 0, f"a track ended: {existence.summary(person.tracklet)}")
-            )
+            reason = f"a track ended: {existence.summary(person.tracklet)}"
+            events.append(Event(REJECTED, 0, reason, confirmation_settings(self._settings)))
         person.forget(cause)
         self.rows.remove(person)

@@ -38,6 +38,7 @@ class Target:
         self._lock = threading.Lock()
         self._published: list[Person] = []
         self._person: Person | None = None
+        self._choice: int | None = None
 
     def choose(self, track_id: int) -> None:
         """Choose an ID of the last frame, or 0 for nobody. Another raises, and changes nothing."""
@@ -52,10 +53,16 @@ class Target:
                 self._person.pinned = False
             row = ids.index(track_id) if track_id else None
             self._person = None if row is None else self._published[row]
-            self.state = TargetState(track_id, row)
+            self.state, self._choice = TargetState(track_id, row), track_id
             if self._person:
                 self._person.pinned = True
         _log.info("the target is %s", track_id or "nobody")
+
+    def take_choice(self) -> int | None:
+        """Return the ID that was chosen since the last call, if any."""
+        with self._lock:
+            choice, self._choice = self._choice, None
+        return choice
 
     def choose_by_gesture(self) -> None:
         """If nobody is chosen, choose the one person who has held up a hand for a second."""

@@ -83,10 +83,10 @@ class PlayerNode(Node):  # type: ignore[misc]
         except UserError:
             self.destroy_node()  # Before Kilted, a node holds DDS's shared memory until this.
             raise
-        if not self._source.has_images:
+        if not self._source.needs_network:
             self.destroy_node()
             cure = "play it with ros2 bag play, or use line-tracker track"
-            raise UserError(f"{settings.source} has no images; {cure}")
+            raise UserError(f"{settings.source} is no footage of a camera; {cure}")
         self._source.stopping, self._source.reconnect_time = entry_point.stopping, float("inf")
         file = settings.camera_info_file
         self._camera = None

@@ -17,6 +17,7 @@ from line_tracker_ros.settings.navigation import (
     ZonesSettings,
 )
 from line_tracker_ros.settings.player import PLAYER_SPECS, PlayerSettings
+from line_tracker_ros.settings.recorder import RecorderSettings
 from line_tracker_ros.settings.reid import ReidSettings
 from line_tracker_ros.settings.schema import Value, find_spec, replaced, setting, specs_of
 from line_tracker_ros.settings.stages import (
@@ -58,6 +59,7 @@ __all__ = [
     "NodeSettings",
     "PlayerSettings",
     "ProximitySettings",
+    "RecorderSettings",
     "ReidSettings",
     "Settings",
     "SimpletrackSettings",
@@ -124,6 +126,7 @@ class Settings:
     proximity: ProximitySettings = field(default_factory=ProximitySettings)
     zones: ZonesSettings = field(default_factory=ZonesSettings)
     hri: HriSettings = field(default_factory=HriSettings)
+    recorder: RecorderSettings = field(default_factory=RecorderSettings)
 
     def with_values(self, values: Mapping[str, Any]) -> "Settings":
         """Return a copy with `values`, which go by dotted names such as `cascade.max_lost`."""

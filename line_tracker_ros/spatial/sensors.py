@@ -105,10 +105,12 @@ class Sensors:
         depth: Floats | None = None,
         *,
         pose_jumped: bool = False,
+        recorded: tuple[Floats, float | None] | None = None,
     ) -> Scene:
         """Return the scene, `seconds` after the last frame.
 
         pose: the optical frame in the fixed frame, 4x4. depth: aligned, in metres.
+        recorded: in place of `depth`, each detection's range in it, and its age if there was one.
         """
         ego = self._ego
         change = ego.advance(pose, seconds, jumped=pose_jumped)
@@ -116,7 +118,11 @@ class Sensors:
         up = frame.axes[:, 2].dot(ego.pose[:3, :3]) if pose is None else np.array(floor.up)
         measurements = measure(found, camera, up)
         self._depth_age.advance(depth, seconds)
-        if depth is not None and len(found):
+        if recorded is not None:
+            measurements.depth, age = recorded[0].copy(), recorded[1]
+            self._depth_age.present = age is not None
+            self._depth_age.seconds = self._depth_age.seconds if age is None else age
+        elif depth is not None and len(found):
             measurements.depth = depth_ranges(depth, found, measurements, camera, settings)
         (fx, _, x), (_, fy, y) = camera.matrix[:2].tolist()
         width, height = camera.size

@@ -65,7 +65,7 @@ class Zones:
 
 
 def _look_up(cells: Mask, places: Floats) -> Mask:
-    found: Mask = ((places >= 0) & (places < cells.shape[::-1])).all(axis=1)
+    found: Mask = np.all((places >= 0) & (places < cells.shape[::-1]), axis=1)
     columns, rows = places[found].astype(int).T
     found[found] = cells[rows, columns]
     return found

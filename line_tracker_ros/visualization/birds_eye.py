@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from line_tracker_ros.arrays import Floats, Image
 from line_tracker_ros.frames import Result
+from line_tracker_ros.spatial.lidar.scan import Scan
 from line_tracker_ros.spatial.locator import Located
 from line_tracker_ros.spatial.reframing import reframed
 from line_tracker_ros.visualization.drawing import bgr_of, line_unit
@@ -30,12 +31,13 @@ class BirdsEyeView:
     """Draws a square plan of the floor for each frame. The camera faces the top of the picture.
 
     Each person has a footprint, a thin ellipse of two standard deviations, and an arrow to where
-    they will be in a second. The scale widens so that everyone fits.
+    they will be in a second. The scale widens so that everyone fits. A scan is grey dots.
     """
 
     def __init__(self) -> None:
         self._step, self._needed_at = _RING_STEPS[0], -math.inf
         self._origin, self._scale, self._unit = np.zeros(2), 1.0, 1.0
+        self._all_round = False
 
     def draw(self, result: Result, side: int) -> Image:
         """Return a (side, side, 3) image. Without a calibration it says so, and shows nobody."""
@@ -48,9 +50,13 @@ class BirdsEyeView:
         located = reframed(result.located, level)
         optical = np.eye(4) if result.optical_pose is None else result.optical_pose
         steep = abs(optical[:3, 2].dot(result.located.up)) > _STEEP
-        self._origin = side * np.array([0.5, 0.5 if steep else 0.93])
+        self._all_round |= steep or bool(result.frame.scans)
+        self._origin = side * np.array([0.5, 0.5 if self._all_round else 0.93])
         self._choose_scale(located.positions, result.frame.stamp, side)
         self._draw_grid(image)
+        if result.frame.scans:
+            scan, pose = result.frame.scans[-1], result.frame.pose
+            self._draw_scan(image, scan, level if pose is None else level @ pose)
         for row, track_id in enumerate(result.tracks.ids.tolist()):
             self._draw_person(image, located, row, track_id, result.tracks.unseen[row] > 0)
         return image
@@ -84,6 +90,15 @@ class BirdsEyeView:
             self._write(image, f"{metres} m", beside, _TEXT)
         wedge = np.rint(np.array([[0, 0], [-7, -11], [7, -11]]) * self._unit + camera)
         cv2.fillConvexPoly(image, wedge.astype(np.int32), _TEXT, cv2.LINE_AA)
+
+    def _draw_scan(self, image: Image, scan: Scan, pose: Floats) -> None:
+        hit, pose = np.isfinite(scan.ranges), pose @ scan.pose
+        angles, ranges = scan.angles[hit], scan.ranges[hit, None]
+        for point in (
+            np.column_stack([np.cos(angles), np.sin(angles)]) * ranges @ pose[:2, :2].T
+            + pose[:2, 3]
+        ):
+            cv2.circle(image, self._pixel(point), round(self._unit), _TEXT, -1)
 
     def _draw_ellipse(
         self, image: Image, center: Floats, shape: Floats, colour: tuple[int, ...], weight: int

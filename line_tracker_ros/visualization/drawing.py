@@ -8,6 +8,7 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats, Image
 from line_tracker_ros.frames import NOMINAL_SIZE, Result
+from line_tracker_ros.health.rejections import Rejection
 from line_tracker_ros.image_limits import check_size
 from line_tracker_ros.tracking.skeleton import BONES, IN_VIEW
 
@@ -51,10 +52,11 @@ def _draw_skeleton(image: Image, joints: Floats, colour: tuple[int, ...], weight
         cv2.circle(image, places[joint], weight, pale, -1, cv2.LINE_AA)
 
 
-def annotate(result: Result) -> Image:
+def annotate(result: Result, *, scores: bool = False) -> Image:
     """Return a copy of the frame with each track's box, skeleton, key line, ID and distance.
 
-    A coasting track is drawn thin. A frame with no image is dark grey.
+    A coasting track is drawn thin. A frame with no image is dark grey. With `scores`, a caption
+    ends with the score of its track, and says who is the target.
     """
     frame, tracks = result.frame, result.tracks
     if (image := frame.full_image()) is None:
@@ -63,6 +65,9 @@ def annotate(result: Result) -> Image:
     else:
         image = image.copy()
     unit, texts = line_unit(image.shape[1], image.shape[0]), captions(result)
+    if scores:
+        for row, score in enumerate(tracks.scores.tolist()):
+            texts[row] += f"  {score:.2f}" + "  target" * (row == result.target.row)
     ends = np.hstack([tracks.boxes, tracks.centers, tracks.tops])
     for i, (x, y, w, h, *line) in enumerate(np.rint(np.clip(ends, -1e6, 1e6)).astype(int).tolist()):
         colour, text = bgr_of(int(tracks.ids[i])), texts[i]
@@ -78,3 +83,26 @@ def annotate(result: Result) -> Image:
         origin = (left + 2, base - 3)
         cv2.putText(image, text, origin, _FONT, 0.45 * unit, (0, 0, 0), round(unit), cv2.LINE_AA)
     return image
+
+
+def draw_rejections(image: Image, rejected: list[Rejection]) -> None:
+    """Draw detections that have no track, as thin white boxes with their scores."""
+    unit = line_unit(image.shape[1], image.shape[0])
+    for entry in rejected:
+        x, y, w, h = (round(value) for value in entry.box)
+        origin = max(x, 0) + 3, min(y + h, len(image)) - 4
+        for shade, weight in ((0, 3), (255, 1)):
+            colour = (shade, shade, shade)
+            cv2.rectangle(image, (x, y), (x + w, y + h), colour, weight // 2 + 1)
+            cv2.putText(
+                image, f"{entry.score:.2f}", origin, _FONT, 0.4 * unit, colour, weight, cv2.LINE_AA
+            )
+
+
+def write_caption(image: Image, text: str) -> None:
+    """Write a line in the lower left corner."""
+    unit = line_unit(image.shape[1], image.shape[0])
+    (width, height), _ = cv2.getTextSize(text, _FONT, 0.45 * unit, round(unit))
+    cv2.rectangle(image, (0, len(image) - height - 10), (width + 8, len(image)), (0, 0, 0), -1)
+    origin, white = (4, len(image) - 5), (255, 255, 255)
+    cv2.putText(image, text, origin, _FONT, 0.45 * unit, white, round(unit), cv2.LINE_AA)

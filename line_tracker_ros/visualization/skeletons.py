@@ -20,7 +20,7 @@ def bone_lines(points: Floats, keypoints: Floats) -> list[list[float]]:
     seen: Mask = (keypoints[..., 2] >= IN_VIEW) & np.isfinite(points).all(axis=2)
     if not np.count_nonzero(seen):
         return [[]] * len(points)
-    rows = zip(points[:, _ENDS], seen[:, _ENDS].all(axis=2), strict=True)
+    rows = zip(points[:, _ENDS], seen[:, _ENDS[:, 0]] & seen[:, _ENDS[:, 1]], strict=True)
     return [bones[shown].ravel().tolist() for bones, shown in rows]
 
 
@@ -30,7 +30,7 @@ def joint_places(result: Result, located: Located, pose: Floats) -> Floats:
     The joints have no depth of their own. `pose` is the upright image's in the frame of `located`.
     """
     pixels = result.bodies.keypoints[: len(located), :, :2]
-    if not np.count_nonzero(known := np.isfinite(pixels).all(axis=(1, 2))):
+    if not np.count_nonzero(known := np.isfinite(pixels.sum(axis=(1, 2)))):
         return np.full((len(located), JOINTS, 3), np.nan)
     camera = result.frame.camera or Camera.nominal(result.frame.size or NOMINAL_SIZE)
     rays = camera.directions(np.nan_to_num(pixels).reshape(-1, 2))

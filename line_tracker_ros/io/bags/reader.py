@@ -23,6 +23,7 @@ from line_tracker_ros.io.bags.ros1_file import scan_ros1
 from line_tracker_ros.io.bags.salvage import MAX_RECORD, Record, batches
 from line_tracker_ros.io.bags.sqlite_file import scan_sqlite
 from line_tracker_ros.io.formats import vision
+from line_tracker_ros.io.formats.interfaces import package_types
 from line_tracker_ros.io.images.video_packets import VIDEO_TRANSPORTS, header_of
 
 _log = logging.getLogger(__name__)
@@ -137,6 +138,8 @@ class Bag:
                     store.register(
                         {name: spec for name, spec in found if name not in store.fielddefs}
                     )
+            if any(kind.startswith("line_tracker_ros/") for kind in self.kinds.values()):
+                store.register(package_types())
         return self._stores[encoding]
 
     def message(self, record: Record) -> Any:

@@ -97,9 +97,14 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Value]:
 
 def load_settings(path: Path | None, overrides: Mapping[str, Value] | None = None) -> Settings:
     """Return the defaults, changed by a parameter file and then by `overrides`."""
-    values = (read_params(path) if path else {}) | dict(overrides or {})
+    return Settings().with_values(given_values(path, overrides or {}))
+
+
+def given_values(path: Path | None, overrides: Mapping[str, Value]) -> dict[str, Value]:
+    """Return the settings of a parameter file, changed by `overrides`."""
+    values = (read_params(path) if path else {}) | dict(overrides)
     values.pop(_SIM_TIME, None)
-    return Settings().with_values(values)
+    return values
 
 
 def write_params(path: Path, settings: Settings) -> None:

@@ -1,5 +1,6 @@
 """An MCAP file of `/tracks`, its markers and its annotations, with their schemas."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -84,11 +85,16 @@ class BagOutput(Output):
             messages[topic] = markers.update(result, NodeSettings().trail_time)
         messages["/tracks/annotations"] = image_annotations(make, result)
         for topic, message in messages.items():
-            connection = self._connect(topic, message.__msgtype__)
-            data = typestore().serialize_cdr(message, connection.msgtype)
-            self._writer.write(connection, self._time, data)
+            self._write_message(topic, message)
+
+    def _write_message(self, topic: str, message: Any) -> None:
+        connection = self._connect(topic, message.__msgtype__)
+        data = typestore().serialize_cdr(message, connection.msgtype)
+        self._writer.write(connection, self._time, data)
 
     def _finish(self) -> bool:
+        if self.made_by:
+            self._writer.set_custom_data("made_by", json.dumps(self.made_by))
         self._writer.close()
         next(self._partial.folder.glob("*.mcap")).replace(self._partial.path)
         return True

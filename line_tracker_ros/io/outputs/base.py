@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from line_tracker_ros.frames import Result
 from line_tracker_ros.io.files import PartialFile, write_error
@@ -20,6 +21,8 @@ class Output(ABC):
 
     def __init__(self, path: Path) -> None:
         self.path = path.resolve()
+        self.made_by: dict[str, Any] | None = None
+        """The settings and versions. The file holds those that are assigned before a frame."""
         self._written = self._failed = False
         with self._writing():
             self._partial = PartialFile(self.path, self._SUFFIX)

@@ -6,12 +6,13 @@ import cv2
 import numpy as np
 
 from line_tracker_ros.frames import Result
+from line_tracker_ros.io.formats.recording import IMAGE_TOPIC
 from line_tracker_ros.io.images.camera_info import calibration_message
 from line_tracker_ros.messages import Make, header_message, transform_message
 from line_tracker_ros.visualization.level import level_transform
 from line_tracker_ros.visualization.markers import UPRIGHT_FRAME
 
-IMAGE_TOPIC, INFO_TOPIC = "/camera/image_raw/compressed", "/camera/camera_info"
+INFO_TOPIC = "/camera/camera_info"
 STATIC_TOPIC = "/tf_static"
 _JPEG = (cv2.IMWRITE_JPEG_QUALITY, 90)
 

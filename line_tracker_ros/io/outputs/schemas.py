@@ -1,7 +1,6 @@
 """The types of the messages in an MCAP file, for `rosbags`, which needs no ROS."""
 
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,9 +8,8 @@ from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-_PACKAGE = Path(__file__).parents[2]
-_DEFINITIONS = (_PACKAGE / "interfaces", _PACKAGE.parent / "msg")
-"""Where `msg/` is once installed, and in a checkout."""
+from line_tracker_ros.io.formats.interfaces import package_types
+
 _STAMP, _METADATA = "builtin_interfaces/Time timestamp", "KeyValuePair[] metadata"
 _FOXGLOVE = {
     "Color": "float64 r, float64 g, float64 b, float64 a",
@@ -34,10 +32,7 @@ _FOXGLOVE = {
 def typestore() -> Typestore:
     """Return ROS 2's standard types, this package's, and Foxglove's image annotations."""
     store = get_typestore(Stores.ROS2_JAZZY)
-    folder = next(folder for folder in _DEFINITIONS if folder.is_dir())
-    for path in sorted(folder.glob("*.msg"), key=lambda path: len(path.stem)):
-        text = path.read_text(encoding="utf-8")
-        store.register(get_types_from_msg(text, f"line_tracker_ros/msg/{path.stem}"))
+    store.register(package_types())
     for name, fields in _FOXGLOVE.items():
         store.register(get_types_from_msg(fields.replace(", ", "\n"), f"foxglove_msgs/msg/{name}"))
     return store

@@ -46,6 +46,7 @@ def to_record(result: Result) -> dict[str, Any]:
         ],
         "posture": [Posture(posture).name.lower() for posture in result.bodies.postures],
         "fallen": result.bodies.fallen.tolist(),
+        "raised_hands": result.bodies.raised_hands.tolist(),
         "facing": [listed(way) if np.isfinite(way).all() else None for way in result.bodies.facing],
     }
     return {
@@ -56,6 +57,7 @@ def to_record(result: Result) -> dict[str, Any]:
             dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
         ],
         "events": [vars(event) for event in result.events],
+        "target": result.target.id,
     }
 
 
@@ -70,7 +72,8 @@ class TextOutput(Output):
 
     def _write(self, result: Result) -> None:
         if self._json:
-            data = (json.dumps(to_record(result)) + "\n").encode()
+            first = {"made_by": self.made_by} if self.made_by and not self._whole else {}
+            data = (json.dumps(to_record(result) | first) + "\n").encode()
         else:
             data = format_results(result.frame.number, result.tracks).encode()
         rest = memoryview(data)

@@ -1,20 +1,25 @@
 """Results as an annotated `.mp4`."""
 
+import json
 import logging
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
 import numpy as np
 
 from line_tracker_ros.arrays import Image
-from line_tracker_ros.frames import Result
+from line_tracker_ros.frames import Frame, Result
+from line_tracker_ros.health.rejections import Rejection
 from line_tracker_ros.io.outputs.base import Output
+from line_tracker_ros.io.sources.span import time_of_day
 from line_tracker_ros.io.sources.video import quieten_opencv
 from line_tracker_ros.visualization.birds_eye import BirdsEyeView
-from line_tracker_ros.visualization.drawing import annotate
+from line_tracker_ros.visualization.drawing import annotate, draw_rejections, write_caption
 
 _log = logging.getLogger(__name__)
-_MAX_VIDEO_SIDE = 4096
+_MAX_VIDEO_SIDE, _SIDE = 4096, 720
 _JITTER = 0.9
 """Periods by which a frame may be early or late, and still be written once."""
 _MAX_PAUSE = 60.0
@@ -25,14 +30,17 @@ class VideoOutput(Output):
     """Writes annotated frames to an `.mp4` file, all at the size of the first frame.
 
     The file's rate is constant, so frames are repeated or left out to keep their own times.
-    With `birds_eye`, a square view from above is added on the right.
+    With `birds_eye`, a square view from above is added on the right. A recording without pictures
+    has that view alone.
     """
 
     _SUFFIX = ".mp4"
 
     def __init__(self, path: Path, frame_rate: float, *, birds_eye: bool = False) -> None:
         super().__init__(path)
-        self._birds_eye = BirdsEyeView() if birds_eye else None
+        self.rejected: Callable[[Result], list[Rejection]] | None = None
+        """Assign it, and the detections that it returns are drawn too."""
+        self._above, self._birds_eye = BirdsEyeView(), birds_eye
         self._frame_rate = round(min(max(frame_rate, 0.1), 240), 2)
         self._writer: cv2.VideoWriter | None = None
         self._size = (0, 0)
@@ -41,13 +49,25 @@ class VideoOutput(Output):
         """How many frames the file is behind the stamps."""
 
     def _write(self, result: Result) -> None:
-        image = annotate(result)
+        frame = result.frame
+        if frame.readings is not None and frame.image is None:
+            image = self._above.draw(
+                replace(result, located=result.located or result.guessed), _SIDE
+            )
+            guessed = "" if result.located else "  (no calibration: a usual webcam is assumed)"
+            write_caption(image, _caption(frame) + guessed)
+            self.write_image(image, frame.stamp)
+            return
+        image = annotate(result, scores=True)
+        if self.rejected:
+            draw_rejections(image, self.rejected(result))
+        write_caption(image, _caption(frame))
         if self._birds_eye:
             if result.located is None and not self._written:
                 _log.warning(
                     "the bird's-eye view is empty without a calibration; use --camera-info"
                 )
-            image = np.hstack([image, self._birds_eye.draw(result, len(image))])
+            image = np.hstack([image, self._above.draw(result, len(image))])
         self.write_image(image, result.frame.stamp)
 
     def write_image(self, image: Image, stamp: float | None = None) -> None:
@@ -80,7 +100,16 @@ class VideoOutput(Output):
         self._writer.release()
         if not _is_whole(self._partial.path):
             raise OSError("the video could not be finished; is the disk full?")
+        if self.made_by:  # Players skip a `free` box.
+            text = json.dumps({"made_by": self.made_by}).encode()
+            with self._partial.path.open("ab") as file:
+                file.write((len(text) + 8).to_bytes(4, "big") + b"free" + text)
         return True
+
+
+def _caption(frame: Frame) -> str:
+    """`frame` and `stamp`, as in a `.jsonl`."""
+    return f"frame {frame.number}  {frame.stamp:.2f} s  {time_of_day(frame.stamp)}".rstrip()
 
 
 def _is_whole(path: Path) -> bool:

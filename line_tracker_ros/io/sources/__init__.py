@@ -75,9 +75,16 @@ def _open_images(
     single = [path] if path.suffix.lower() in PICTURES else []
     pictures = list_pictures(path) if path.is_dir() else single
     if bag_files(path) and (not pictures or (path / "metadata.yaml").exists()):
+        from line_tracker_ros.io.bags.reader import Bag
         from line_tracker_ros.io.sources.bag import BagSource
+        from line_tracker_ros.io.sources.recording import INPUTS_TOPIC, RecordingSource
 
-        return BagSource(path, bag_files(path), settings, topic, frame_rate)
+        bag = Bag(path, files := bag_files(path))
+        if INPUTS_TOPIC in bag.kinds and not topic:
+            if frame_rate:
+                raise UserError("a recording has its own stamps, so it takes no other frame rate")
+            return RecordingSource(bag, files)
+        return BagSource(bag, files, settings, topic, frame_rate)
     if topic:
         raise UserError(f"a topic was given, but {path} is not a bag")
     if pictures:

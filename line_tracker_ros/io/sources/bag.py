@@ -41,13 +41,13 @@ class BagSource(Source):
 
     def __init__(
         self,
-        path: Path,
+        bag: Bag,
         files: list[Path],
         settings: Settings,
         topic: str | None = None,
         frame_rate: float | None = None,
     ) -> None:
-        self._bag, self._settings, self._given_rate = Bag(path, files), settings, frame_rate
+        self._bag, self._settings, self._given_rate = bag, settings, frame_rate
         self.topics = find_topics(self._bag, topic, settings)
         self._rectified = settings.image.rectified or is_rectified(self.topics.image)
         first = zip(range(_RATE_SAMPLE), self._bag.records([self.topics.image]), strict=False)
@@ -61,7 +61,7 @@ class BagSource(Source):
         self._used = [name for name in used if name] + placed
         moving = settings.spatial.fixed_frame or placed
         self._used += [name for name in self.topics.transforms if moving or name.endswith("static")]
-        self.has_images = not self.topics.boxes
+        self.needs_network, self.applies_span = not self.topics.boxes, not frame_rate
         _log.info("reading %s", ", ".join(self._used))
 
     def __iter__(self) -> Iterator[Frame]:
@@ -81,6 +81,8 @@ class BagSource(Source):
         count = 0
         used = [*{*self._used, *self.topics.transforms}] if self.with_links else self._used
         for record in self._records(used):
+            if self.applies_span and self.span.is_over:
+                return
             while waiting and (
                 len(waiting) > _MAX_WAITING or record.time > waiting[0][1].time + _LOOK_AHEAD
             ):
@@ -117,6 +119,15 @@ class BagSource(Source):
     def _frame(self, number: int, record: Record) -> Iterator[Frame]:
         try:
             message = self._bag.message(record)
+            source = "stamps" if self._given_rate else self._settings.image.time_source
+            timing = self._timekeeper.time(
+                nanoseconds_of(message.header.stamp), record.time, source
+            )
+            timing.apply(timed := Frame(None, 0.0))
+            if self.applies_span and not self.span.holds(timed.stamp):
+                for messages in (self._depths.messages, self._surroundings.scans):
+                    messages.nearest(timed.nanoseconds, 0)  # The older ones can go.
+                return
             if self.topics.boxes:
                 frame = Frame(None, 0.0, detections=detections_of(message), all_classes=True)
             else:
@@ -124,8 +135,6 @@ class BagSource(Source):
         except FrameError as error:
             self.skip(number, error)
             return
-        source = "stamps" if self._given_rate else self._settings.image.time_source
-        timing = self._timekeeper.time(nanoseconds_of(message.header.stamp), record.time, source)
         timing.apply(frame)
         frame.number, frame.frame_id = number, message.header.frame_id
         self._complete(frame, timing, record.time)

@@ -9,6 +9,7 @@ from pathlib import Path
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.frames import Frame
 from line_tracker_ros.io.images.compressed import NeededScale
+from line_tracker_ros.io.sources.span import Span
 from line_tracker_ros.logs import Throttle
 
 RECONNECT_TIME = 30.0
@@ -33,8 +34,12 @@ class Source(ABC):
         """The number of frames, if that is known ahead."""
         self.live = False
         """Whether it is a live camera, which delivers frames at its own rate."""
-        self.has_images = True
-        """If not, every frame brings its detections, and no network is needed."""
+        self.needs_network = True
+        """If not, every frame brings its detections."""
+        self.span = Span()
+        """The part that is wanted."""
+        self.applies_span = False
+        """Whether the source itself leaves out the other frames, which saves decoding them."""
         self.needed_scale: NeededScale | None = None
         """Assign a pipeline's `needed_scale`, and JPEGs are decoded no larger than it needs."""
         self.with_links = False

@@ -32,6 +32,7 @@ class DetectionSource(Source):
             super().__init__(
                 [path], frame_rate, self._file.last_frame if length is None else length
             )
+        self.needs_network = False
 
     def __iter__(self) -> Iterator[Frame]:
         numbers = range(1, (self.length or 0) + 1)

@@ -87,8 +87,8 @@ class BodyModel:
                 people.events.append(Event(FELL, int(tracks.ids[row]), reason))
         facing = facings(keypoints, postures, located, camera, scene.up)
         hands = raised_hands(keypoints, postures, scene.up)
-        for tracklet, raised in zip(tracklets, hands.any(axis=1).tolist(), strict=True):
-            change = min(scene.seconds, _LONGEST_LOOK) * (1 if raised else -_LOWERING)
+        for tracklet, raised in zip(tracklets, hands.tolist(), strict=True):
+            change = min(scene.seconds, _LONGEST_LOOK) * (1 if any(raised) else -_LOWERING)
             tracklet.hand_raised = max(min(tracklet.hand_raised + change, _LONGEST_RAISE), 0)
         return Bodies(keypoints, postures, fallen, facing, hands), located
 

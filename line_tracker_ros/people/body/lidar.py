@@ -225,7 +225,7 @@ class LidarModel:
 
 
 def _agrees(legs: Legs, column: int) -> bool:
-    """Return whether the last two scans showed the legs, within two deviations of this detection."""
+    """Return whether the last two scans showed the legs, within two deviations of a detection."""
     return not (legs.unseen or legs.resumed) and bool(legs.odds[column] > _MAX_ODDS - 2)
 
 

@@ -121,11 +121,12 @@ class Identifier:
         settled = self._now - newcomer.settles_from > self._settings.reid.settle_time + 1e-6
         if settled and newcomer.id and not person.pinned:
             reason = f"recognised in ID {newcomer.id}, which is too old to be replaced"
-            self._events.append(Event(ENDED, person.id, reason))
+            self._events.append(Event(ENDED, person.id, reason, "reid.settle_time"))
             person.id, person.born = newcomer.id, newcomer.born
             person.published, person.moved = newcomer.published, False
         elif newcomer.id:
-            self._events.append(Event(ENDED, newcomer.id, f"they proved to be ID {person.id}"))
+            reason = f"they proved to be ID {person.id}"
+            self._events.append(Event(ENDED, newcomer.id, reason, "reid.settle_time"))
         newcomer.forget("")
         self._rows.remove(newcomer)
 

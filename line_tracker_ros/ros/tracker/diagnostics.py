@@ -27,7 +27,8 @@ class Diagnostics:
         self._counts: Counter[str] = Counter()
         self._event_times: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_WINDOW))
         self._timings: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_WINDOW))
-        self._failures, self._failure = 0, ""
+        self._taken: Counter[str] = Counter()
+        self._failures, self._failure, self._number = 0, "", 0
         self.last_blind = "no frame has been tracked yet"
         """The last result's `blind_cause`."""
 
@@ -44,6 +45,14 @@ class Diagnostics:
             self._failures = 0
             for stage, seconds in timings.items():
                 self._timings[stage].append(seconds)
+
+    def take_missed(self) -> tuple[int, dict[str, int]]:
+        """Return the present frame's number, and the frames that gave no tracks since the last."""
+        with self._lock:
+            missed = {name: self._counts[name] - self._taken[name] for name in _COUNTS[2:]}
+            self._taken.update(missed)
+            self._number += 1 + sum(missed.values())
+            return self._number, missed
 
     def failed(self, cause: str) -> None:
         """Note a frame that was skipped."""

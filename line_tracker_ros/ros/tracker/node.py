@@ -16,6 +16,7 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from line_tracker_ros.errors import UserError, first_line
+from line_tracker_ros.incidents.recorder import Recorder
 from line_tracker_ros.io.formats.params import NODE_NAME
 from line_tracker_ros.navigation.sight import nearest_person
 from line_tracker_ros.people.target import Target
@@ -29,6 +30,7 @@ from line_tracker_ros.ros.runtime import log_through, ros_session
 from line_tracker_ros.ros.shared_memory import other_user_fault
 from line_tracker_ros.ros.tracker.diagnostics import ERROR, WARN, Diagnostics
 from line_tracker_ros.ros.tracker.outputs import Outputs
+from line_tracker_ros.ros.tracker.recording import serve_recordings
 from line_tracker_ros.ros.tracker.worker import Worker
 from line_tracker_ros.settings import SPECS, Settings
 from line_tracker_ros.settings.schema import Value
@@ -65,7 +67,8 @@ class TrackerNode(LifecycleNode):  # type: ignore[misc]
                 self._settings.target.id,
             )
             self.set_parameters([Parameter("target.id", value=0)])
-        self._outputs = Outputs(self)
+        self._outputs, self._recorder = Outputs(self), Recorder()
+        serve_recordings(self, self._recorder, lambda: self._settings)
         self._diagnostics_publisher = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_service(Trigger, "~/select_target", self._on_select_target)
@@ -144,12 +147,14 @@ class TrackerNode(LifecycleNode):  # type: ignore[misc]
             partial(start_pipeline, self._settings, self._ids)
         )
         self._pipeline.target, self._pipeline.health = self._target, self.diagnostics.health
+        detector = self._pipeline.detector
+        self._recorder.model = detector.model.info if detector else None
 
     def _begin(self) -> None:
         if self._pipeline is None or self.busy:
             raise UserError("the last frame is still being worked on; activate again later")
         self._pipeline.settings = self._settings
-        self._worker = Worker(self, self._pipeline, self._outputs, self.diagnostics)
+        self._worker = Worker(self, self._pipeline, self._outputs, self.diagnostics, self._recorder)
         _log.info("tracking what arrives on %s", self._worker.inputs.source.topic)
 
     def _end(self) -> None:
@@ -163,6 +168,7 @@ class TrackerNode(LifecycleNode):  # type: ignore[misc]
     def _unload(self) -> None:
         self._end()
         self._pipeline = None
+        self._recorder.clear()
 
     def _accept(self, changes: dict[str, Value]) -> None:
         current = self._settings.values()

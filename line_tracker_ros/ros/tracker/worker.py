@@ -7,12 +7,14 @@ from typing import Any
 
 from line_tracker_ros.errors import UserError, first_line
 from line_tracker_ros.frames import Result
+from line_tracker_ros.incidents.recorder import Recorder
 from line_tracker_ros.navigation.sight import blind_cause
 from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.ros.tracker.diagnostics import Diagnostics
 from line_tracker_ros.ros.tracker.frame_queue import Delivery, FrameQueue
 from line_tracker_ros.ros.tracker.inputs import Inputs
 from line_tracker_ros.ros.tracker.outputs import Outputs
+from line_tracker_ros.settings import Settings
 
 _STOP_SECONDS = 3.0
 
@@ -26,7 +28,9 @@ class Worker:
         pipeline: Pipeline,
         outputs: Outputs,
         diagnostics: Diagnostics,
+        recorder: Recorder,
     ) -> None:
+        self._recorder = recorder
         self.settings = pipeline.settings
         self._pipeline, self._outputs, self._diagnostics = pipeline, outputs, diagnostics
         self.result: Result | None = None
@@ -70,6 +74,10 @@ class Worker:
                 where = f"{place.filename.rpartition('/')[2]}:{place.lineno}"
                 self._diagnostics.failed(f"{type(error).__name__} at {where}: {first_line(error)}")
 
+    def _record(self, result: Result, settings: Settings) -> None:
+        result.frame.number, missed = self._diagnostics.take_missed()
+        self._recorder.add(result, settings, missed)
+
     def _process(self, delivery: Delivery) -> None:
         queued = time.monotonic() - delivery.arrived
         pipeline, settings, started = self._pipeline, self.settings, time.perf_counter()
@@ -79,7 +87,9 @@ class Worker:
         if self._resetting:
             self._resetting = False
             pipeline.reset_because("the service ~/reset was called")
-        with_image = pipeline.reads_images or self._outputs.wants_image
+        with_image = (
+            pipeline.reads_images or self._outputs.wants_image or settings.recorder.images != "none"
+        )
         frame = self.inputs.frame(delivery, settings, pipeline.needed_scale, with_image=with_image)
         if pipeline.tracker.rewinds(frame.stamp):
             self.inputs.rewound()
@@ -96,11 +106,13 @@ class Worker:
         with self._publishing:
             if self._resetting or self._stopped:
                 pipeline.target.reset()
+                self._record(result, settings)
                 return
             tracked, self.result = time.perf_counter(), result
             self._outputs.publish_tracks(result)
             done = time.perf_counter()
             self._outputs.publish_extras(result, settings)
+        self._record(result, settings)
         before = {
             "queue": queued,
             "decode": decoded - started,

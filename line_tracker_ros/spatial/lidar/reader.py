@@ -57,7 +57,7 @@ class ScanReader:
         else:
             if len(earlier) == 2:
                 turned = (ranges - earlier[1]) * (earlier[1] - earlier[0]) < 0
-                self._noisy = np.count_nonzero(turned) > _NOISY * np.count_nonzero(ranges)
+                self._noisy = bool(np.count_nonzero(turned) > _NOISY * np.count_nonzero(ranges))
             self._ranges, self._changed_at, self.repeated = [*earlier[-1:], ranges], scan.stamp, 0
         return FROZEN if self._noisy and self.repeated > _FROZEN_TIME else ""
 

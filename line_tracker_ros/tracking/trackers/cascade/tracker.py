@@ -125,7 +125,7 @@ class Cascade(Tracker):
         """The three stages of the paper's Algorithm 1, each as an optimal assignment."""
         settings, tracks, (rows, columns) = self.settings.cascade, self._tracks, pairs
         found, evidence = measured.detections, None
-        if not (found.visibility is found.places is found.rows is None):
+        if any(cue is not None for cue in (found.visibility, found.places, found.rows)):
             evidence = self.people_table.evidence(tracks.ids[rows], found, columns, self.seconds)
         predicted = self._filter.boxes(self._lines.means)
         costs = self._costs.costs(tracks, self._lines, predicted, measured, pairs, evidence)
