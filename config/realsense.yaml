@@ -6,5 +6,5 @@
 /**:
   ros__parameters:
     spatial:
-      max_depth_offset: 0.04  # The driver pairs them, but their stamps may be a frame apart.
+      max_depth_offset: 0.04  # Aligning also makes the driver sync the two, so a frame is ample.
       # fixed_frame: odom     # Set this if the robot moves.

@@ -56,3 +56,11 @@ def test_ranges_on_kitti_are_accurate_and_their_covariances_honest(figures):
     assert found["median velocity error (m/s)"] < 0.25
     assert 88 < found["position inside 95% (%)"] < 99
     assert 88 < found["velocity inside 95% (%)"] < 99
+
+
+def test_people_are_held_on_the_bags_with_real_scans(shared):
+    command = [sys.executable, shared / "tools/lidar.py", shared / "data/lidar"]
+    found = json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
+    assert (found["follow"]["held"] >= 97, found["hallway"]["held"] >= 93) == (True, True)
+    assert sum(bag["switches"] for bag in found.values()) <= 2
+    assert not any(bag["phantoms"] for bag in found.values())

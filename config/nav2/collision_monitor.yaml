@@ -1,4 +1,5 @@
 # Nav2's collision monitor stops for people. Merge this into your Nav2 parameters; see docs/avoid.md.
+# On Humble, merge collision_monitor_humble.yaml after it.
 collision_monitor:
   ros__parameters:
     base_frame_id: base_footprint  # Heights count from this frame, so it must be on the floor.

@@ -2,6 +2,9 @@
 local_costmap:
   local_costmap:
     ros__parameters:
+      # Metres. People count only inside the map, and the stock 3 m reach 1.5 m from the robot.
+      width: 8
+      height: 8
       # Keep your own layers. people_layer goes after them, and before the inflation.
       plugins: ["voxel_layer", "people_layer", "inflation_layer"]
       # Give people a layer of their own: the `wipe` source would erase a lidar's marks too.
@@ -33,3 +36,7 @@ local_costmap:
           min_obstacle_height: -20.0
           max_obstacle_height: 20.0
           raytrace_max_range: 8.0
+# When the controller stops for a missing cloud, the smoother repeats its last command for this long.
+velocity_smoother:
+  ros__parameters:
+    velocity_timeout: 0.2

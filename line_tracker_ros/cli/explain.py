@@ -28,8 +28,8 @@ from line_tracker_ros.io.files import write_atomically
 from line_tracker_ros.io.sources.span import Time
 from line_tracker_ros.user_text import clean
 
-_AROUND = 2.0
-"""Seconds before and after `--at`."""
+_AROUND, _MOMENT = 2.0, 0.2
+"""Seconds before and after `--at`, in which events are listed, and even the weakest detections."""
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -107,7 +107,8 @@ def _around(story: Story, time: Time) -> tuple[float, list[Line]]:
     lines = [
         line
         for line in story.lines
-        if (line.end >= low and line.start <= high and (line.notable or not time.precision))
+        if (line.notable and line.end >= low and line.start <= high)
+        or (not time.precision and line.start - _MOMENT <= start <= line.end + _MOMENT)
         or (line.kind == "started" and line.id in present)
     ]
     if time.precision:  # Of a whole minute, the moment at which someone was nearest.

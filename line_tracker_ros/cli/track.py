@@ -31,7 +31,7 @@ from line_tracker_ros.health.rejections import rejections
 from line_tracker_ros.io.outputs import Output, open_output
 from line_tracker_ros.io.outputs.video import VideoOutput
 from line_tracker_ros.io.sources.base import RECONNECT_TIME, CameraLostError, Source
-from line_tracker_ros.visualization.blurring import blurred
+from line_tracker_ros.visualization.blurring import Blur
 
 _log = logging.getLogger(__name__)
 
@@ -89,7 +89,10 @@ def run(arguments: Namespace) -> None:
             with closing(playback.results()) as tracked:
                 results = interpolate(tracked, arguments.interpolate)
                 _track(
-                    source, map(blurred, results) if arguments.blur else results, outputs, stopping
+                    source,
+                    map(Blur().result, results) if arguments.blur else results,
+                    outputs,
+                    stopping,
                 )
         except CameraLostError:
             _close(outputs, complete=False)

@@ -20,7 +20,7 @@ from line_tracker_ros.errors import UserError
 from line_tracker_ros.frames import Result
 from line_tracker_ros.model_info import ModelInfo
 from line_tracker_ros.settings import Settings
-from line_tracker_ros.visualization.blurring import blurred_image
+from line_tracker_ros.visualization.blurring import Blur
 
 MAX_BYTES, MAX_BYTES_WITH_IMAGES = 100 * 2**20, 400 * 2**20
 _FRAME_BYTES, _TRACK_BYTES = 12_000, 1_100
@@ -48,7 +48,7 @@ class Recorder:
     def __init__(self) -> None:
         self.model: ModelInfo | None = None
         self._entries: deque[Entry] = deque()
-        self._lock, self._bytes = threading.Lock(), 0
+        self._lock, self._bytes, self._blur = threading.Lock(), 0, Blur()
 
     def add(self, result: Result, settings: Settings, missed: dict[str, int] | None = None) -> None:
         """Keep a frame, and drop those that are too old or do not fit."""
@@ -58,7 +58,7 @@ class Recorder:
             return
         jpeg = b""
         if images != "none" and (image := result.frame.image) is not None:
-            image = blurred_image(result, image) if images == "blurred" else image
+            image = self._blur.image(result, image) if images == "blurred" else image
             jpeg = cv2.imencode(".jpg", image, _JPEG)[1].tobytes()
         kept = _without_pictures(result, with_maps=images == "full")
         size, entries = _size_of(kept) + len(jpeg), self._entries

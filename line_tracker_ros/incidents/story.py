@@ -176,7 +176,7 @@ class Story:
         threshold = self._decided_by("detector.min_score")
         return [
             *lines,
-            f"  {frame['rejected']} detections have no track; no other was made{threshold}.",
+            f"  Detections without a track: {frame['rejected']}. There is no other{threshold}.",
         ]
 
 

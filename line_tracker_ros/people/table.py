@@ -224,6 +224,7 @@ class People:
             if tracklet.key or self.now < tracklet.held_until:
                 continue
             memory = max(reid.max_absence, 0 if person.left else reid.max_hidden)
+            absence = f"{person.reason}; " * bool(person.reason) + f"unseen for {unseen:.1f} s"
             if not person.id:
                 self._remove(person, "", self.events)
             elif person.gallery.mean is None:
@@ -231,14 +232,14 @@ class People:
                     cause = "without re-identification they cannot be told from a stranger"
                     self._remove(
                         person,
-                        f"unseen for {unseen:.1f} s, and {cause}",
+                        f"{absence}, and {cause}",
                         self.events,
                         "cascade.max_lost",
                     )
             elif unseen > memory and not person.pinned:
                 self._remove(
                     person,
-                    f"unseen for {unseen:.1f} s",
+                    absence,
                     self.events,
                     "reid.max_absence reid.max_hidden",
                 )

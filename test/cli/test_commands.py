@@ -142,7 +142,7 @@ def test_ctrl_c_exits_0_and_leaves_readable_files(tmp_path, sequence, stop):
         text=True,
     )
     while process.poll() is None and not any(
-        p.stat().st_size > 9000 for p in tmp_path.glob(".*.jsonl")
+        p.stat().st_size > 20000 for p in tmp_path.glob(".*.jsonl")
     ):
         time.sleep(0.05)
     process.send_signal(stop)

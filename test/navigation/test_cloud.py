@@ -150,3 +150,12 @@ def test_the_rays_to_the_ring_cross_every_cell_that_the_snippet_can_mark(mode):
     crossed = np.zeros((2 * cells - 1, 2 * cells - 1), bool)
     crossed[visited[..., 0] + cells - 1, visited[..., 1] + cells - 1] = True
     assert crossed[np.hypot(*np.indices(crossed.shape) - cells + 1) < cells].all()
+
+
+def test_the_target_can_be_left_out():
+    scene = Scene({"cloud.exclude_target": True})
+    people = bodies.standing().at(3, 1), bodies.standing().at(4, -1)
+    assert near([scene.see(*people) for _ in range(5)][-1], 3, 1, 0.3)
+    scene.pipeline.target.choose(1)
+    points = scene.see(*people)
+    assert (near(points, 3, 1, 0.8), near(points, 4, -1, 0.3) > 0) == (0, True)

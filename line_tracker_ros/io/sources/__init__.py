@@ -5,6 +5,7 @@ from pathlib import Path
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.io.files import bag_files, find_child
 from line_tracker_ros.io.formats.mot import read_sequence_info
+from line_tracker_ros.io.formats.recording import INPUTS_TOPIC
 from line_tracker_ros.io.sources.base import Source
 from line_tracker_ros.io.sources.detections import DetectionSource
 from line_tracker_ros.io.sources.folder import PICTURES, Pictures, list_pictures, number_pictures
@@ -77,7 +78,7 @@ def _open_images(
     if bag_files(path) and (not pictures or (path / "metadata.yaml").exists()):
         from line_tracker_ros.io.bags.reader import Bag
         from line_tracker_ros.io.sources.bag import BagSource
-        from line_tracker_ros.io.sources.recording import INPUTS_TOPIC, RecordingSource
+        from line_tracker_ros.io.sources.recording import RecordingSource
 
         bag = Bag(path, files := bag_files(path))
         if INPUTS_TOPIC in bag.kinds and not topic:

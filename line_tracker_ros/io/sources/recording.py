@@ -23,8 +23,6 @@ from line_tracker_ros.io.formats.recording import (
 from line_tracker_ros.io.images.compressed import decode_picture
 from line_tracker_ros.io.sources.base import Source
 
-__all__ = ["INPUTS_TOPIC", "RecordingSource"]
-
 
 class RecordingSource(Source):
     """`made_by` has the settings and versions at the recording's first frame."""

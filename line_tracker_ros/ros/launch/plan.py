@@ -1,7 +1,7 @@
 """The nodes, parameters and remappings that follow from the launch arguments. Needs no ROS."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from line_tracker_ros.io.files import bag_files
@@ -51,7 +51,7 @@ class MergePlan:
 
     namespace: str
     parameters: dict[str, Value]
-    remappings: dict[str, str]
+    remappings: dict[str, str] = field(default_factory=dict)
 
 
 def plan_tracker(scope: Scope, config: Path) -> list[CameraPlan]:
@@ -154,7 +154,7 @@ def _plan_rviz(tracker: dict[str, Value], transforms: dict[str, str], config: Pa
     """The layout shows the upright markers, which need no TF. A fixed frame takes their place."""
     arguments, remappings = ["-d", str(config / "tracker.rviz")], dict(transforms)
     if frame := str(tracker.get("spatial.fixed_frame", "")):
-        arguments += ["-f", frame]
+        arguments = ["-d", str(config / "fixed_frame.rviz"), "-f", frame]
         remappings["tracks/markers_upright"] = "tracks/markers"
     clock = {name: value for name, value in tracker.items() if name == "use_sim_time"}
     return RvizPlan(arguments, remappings, clock)

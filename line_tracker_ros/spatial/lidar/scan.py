@@ -9,8 +9,6 @@ import numpy as np
 from line_tracker_ros.arrays import Floats
 from line_tracker_ros.errors import FrameError
 
-__all__ = ["Scan"]
-
 MAX_BEAMS = 20_000
 _LEAST_RANGE = 0.05
 """Metres. Drivers that leave `range_min` at 0 give 0, or a smaller error code, for no return."""

@@ -87,7 +87,7 @@ def test_a_run_that_fails_replaces_none_of_its_outputs(tmp_path, monkeypatch, cl
     walk, out = write_sequence(tmp_path / "walk"), tmp_path / "out"
     source = open_source(walk, detections=walk / "det/det.txt")
     source.live = live
-    monkeypatch.setattr("line_tracker_ros.cli.track.open_source", lambda *_, **__: source)
+    monkeypatch.setattr("line_tracker_ros.cli.footage.open_source", lambda *_, **__: source)
     write_atomically(out / "a.txt", b"old")
     with full_disk(5000):
         status = cli(

@@ -122,3 +122,54 @@ def test_a_robot_brakes_for_a_person_who_steps_in_front_of_it_and_then_drives_on
     assert min(distances) > 0.6
     assert speeds[-1] == pytest.approx(0.6)
     assert base.place.real > 4
+
+
+@with_and_without_tf
+@pytest.mark.parametrize("steps_aside", [False, True], ids=["walker", "steps out of view"])
+def test_a_robot_that_reads_only_the_proximity_passes_people_slowly(rig, fixed_frame, steps_aside):
+    heard = rig.listen("line_tracker_ros/Proximity", "tracks/proximity")
+    world, rows, person = Simulation(rig, fixed_frame), [], 5 + 0j if steps_aside else 9 + 1j
+    base = world.base
+    for _ in range(16 * RATE):
+        if not steps_aside:
+            person -= 0.8 / RATE
+        elif person.real - base.place.real < 1.3 and person.imag < 1.1:
+            person += 1j / RATE
+        world.show([person])
+        rig.wait(lambda: any(m.header.stamp == world.header.stamp for m in heard[-9:]))
+        near = next(m for m in heard[-9:] if m.header.stamp == world.header.stamp)
+        base.speed = min(base.speed, 0.8 * near.speed_factor)
+        base.drive(0.8 * near.speed_factor, 0)
+        place = base.relative(person)
+        rows.append((abs(place), base.speed, near.id, abs(place.imag) > place.real > 0))
+    distances, speeds, ids, beside = np.array(rows).T
+    assert (speeds[RATE], speeds[-1]) == (0.8, 0.8)
+    assert (base.place.real > person.real + 1, distances.min() > 0.6) == (True, True)
+    left = np.flatnonzero(beside)[0]
+    assert ids[left : left + 8].all(), "they are held after they leave the picture"
+    assert speeds[left - 3 : left + 5].max() < 0.7
+
+
+@with_and_without_tf
+def test_a_robot_follows_its_target_round_a_pillar(rig, fixed_frame):
+    poses = rig.listen("geometry_msgs/PoseStamped", "target/predicted_pose")
+    statuses = rig.listen("line_tracker_ros/TargetStatus", "target/status")
+    world, pillar, states, gaps = Simulation(rig, fixed_frame), 3.2 + 0.55j, [], []
+    base = world.base
+    for _ in range(5):
+        world.show([3 + 0j])
+    assert rig.call("std_srvs/Trigger", "select_target").success
+    for number in range(10 * RATE):
+        walked = 0.6 * number / RATE
+        person = 3 + min(walked, 1.2) + 1j * max(walked - 1.2, 0)
+        behind = (pillar - base.place) / (person - base.place)
+        hidden = 0 < behind.real < 1 and abs(behind.imag * (person - base.place)) < 0.17
+        world.show([None if hidden else person])
+        point = world.this_frames(poses).pose.position
+        rig.wait(lambda: statuses[-1].header.stamp == world.header.stamp)
+        (goal,), _ = world.on_floor(np.array([[point.x, point.y, point.z]]))
+        place = base.relative(goal)
+        base.drive(min(max(abs(place) - 2.2, 0), 0.8), 2 * cmath.phase(place))
+        states.append(statuses[-1].state), gaps.append(abs(person - base.place))
+    assert (set(states), states.count(2) >= 5, states[-1]) == ({1, 2}, True, 1)
+    assert (statuses[-1].id, max(gaps) < 3.3) == (1, True)

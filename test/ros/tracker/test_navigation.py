@@ -165,6 +165,9 @@ def test_the_follower_example_follows_only_the_target_and_stops_when_it_is_lost(
     assert commands[-1].twist.linear.x == 0.5
     assert commands[-1].twist.angular.z == pytest.approx(1.5 * np.arctan(125 / 240), abs=0.05)
     tallest = [[0, 0, 0, 0], walkers(0)[1]]
-    rig.wait(lambda: show(tallest) and not rig.spin(0.1) and not commands[-1].twist.linear.x)
-    assert commands[-1].twist.angular.z == 0
+    rig.wait(lambda: show(tallest) and not rig.spin(0.05) and commands[-1].twist.linear.x == 0.25)
+    rig.wait(lambda: show(tallest) and not rig.spin(0.05) and not commands[-1].twist.linear.x)
+    rig.wait(lambda: show(tallest) and not rig.spin(0.05) and not commands[-1].twist.angular.z)
+    turns = [c.twist.angular.z for c in commands if not c.twist.linear.x]
+    assert sum(turns) * 0.1 == pytest.approx(np.arctan(125 / 240) - 0.1, abs=0.05)
     assert all(c.twist.angular.z >= 0 for c in commands), "the tallest is on the right"

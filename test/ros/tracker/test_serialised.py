@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from bodies import CAMERA, SIZE, camera_pose
+from skeletons import standing
 from track_messages import track_array
 
 from line_tracker_ros.frames import Frame
@@ -24,6 +25,7 @@ def results(seed):
         rows = np.flatnonzero((rng.random(3) < 0.7) & (n < 11))
         boxes = np.reshape([[60 + 180 * i + 4 * n, 100, 50, 170] for i in rows], (-1, 4))
         found = Detections.from_boxes(boxes, [0.9] * len(rows), labels[rows])
+        found.keypoints = np.reshape([standing(box) for box in boxes], (-1, 17, 3))
         frame = Frame(None, 1.7e9 + n / 10, 0, found, SIZE, CAMERA if seed % 3 else None)
         frame.frame_id, frame.pose = "c" * seed, camera_pose(yaw=n) if fixed else None
         yield pipeline.run(frame)
@@ -54,6 +56,7 @@ def test_tracks_and_markers(ros, seed):
         assert [(m.ns, m.text) for m in read] == [(m.ns, m.text) for m in array.markers]
         kinds |= {(m.ns, m.action) for m in read}
     assert {("trail", 0), ("velocity", 0), ("target", 0), ("body", 2)} <= kinds
+    assert {("skeleton", 0), ("posture", 0), ("facing", 0)} <= kinds
 
 
 @pytest.mark.parametrize("seed", range(3))
