@@ -18,7 +18,9 @@ TOPICS = """
 | `camera_info` | sensor_msgs/CameraInfo | Optional input: the calibration. |
 | `depth`, or `depth/compressedDepth` | sensor_msgs/Image, CompressedImage | Optional input. |
 | `detections` | vision_msgs/Detection2DArray | Optional input, instead of LineNet. |
-| `/tf`, `/tf_static` | tf2_msgs/TFMessage | Input, when `spatial.fixed_frame` is set. |
+| `scan` | sensor_msgs/LaserScan | Optional input: [a 2D lidar](lidar.md). |
+| `zones` | nav_msgs/OccupancyGrid | Optional input: [where no track starts](avoid.md#zones). |
+| `/tf`, `/tf_static` | tf2_msgs/TFMessage | Input, for a fixed frame, a scan or zones. |
 | `tracks` | line_tracker_ros/TrackArray | Output: one message per processed frame. |
 | `tracks/markers` | visualization_msgs/MarkerArray | Output: markers in the poses' frame. |
 | `tracks/markers_upright` | visualization_msgs/MarkerArray | Output: markers that need no TF. |
@@ -29,14 +31,22 @@ TOPICS = """
 | `tracks/poses` | geometry_msgs/PoseArray | Output: the bodies' centres. |
 | `tracks/cloud` | sensor_msgs/PointCloud2 | Output: people as [obstacles for Nav2](avoid.md). |
 | `tracks/clearing` | sensor_msgs/PointCloud2 | Output: a ring that clears their old marks. |
-| `target/pose` | geometry_msgs/PoseStamped | Output: the [chosen person](follow.md), if detected. |
+| `tracks/proximity` | line_tracker_ros/Proximity | Output: [how fast to drive](avoid.md#slow-down). |
+| `speed_limit` | nav2_msgs/SpeedLimit | Output: the same, with `proximity.limit_speed`. |
+| `tracks/bodies` | line_tracker_ros/BodyArray | Output: [joints and postures](bodies.md). |
+| `people` | people_msgs/People | Output, if people_msgs is installed. |
+| `/humans/bodies/…` | hri_msgs | Output: [REP-155](bodies.md#rep-155), with `hri.enabled`. |
+| `target/pose` | geometry_msgs/PoseStamped | Output: the [chosen person](follow.md), if measured. |
+| `target/predicted_pose` | geometry_msgs/PoseStamped | Output: that pose, also while hidden. |
+| `target/status` | line_tracker_ros/TargetStatus | Output, latched: seen, hidden or lost. |
 | `/diagnostics` | diagnostic_msgs/DiagnosticArray | Output: the node's status, once a second. |
 | `~/reset` | std_srvs/Trigger | Service: deletes all tracks. |
 | `~/select_target` | std_srvs/Trigger | Service: chooses the nearest person, and gives the ID. |
+| `~/save_recording` | std_srvs/Trigger | Service: [saves the last seconds](incidents.md). |
 
 Each input matches its publisher's reliability. Outputs are reliable. Those under `tracks/` and
 `target/` are built only while they have a subscriber.
-`player_node` publishes the first three inputs.
+`player_node` publishes the images and the calibration, and a bag's depth, scan, zones and TF.
 """
 EXAMPLE = """
 ```yaml
@@ -114,9 +124,10 @@ def page() -> str:
         "## Parameters of player_node",
         parameters(PLAYER_SPECS),
         "## Parameters of merge_node",
-        "It reads each camera's `tracks`, and publishes [one merged `tracks`](cameras.md) and"
-        " `/diagnostics`.",
-        parameters(MERGE_SPECS),
+        "It reads each camera's `tracks`, and publishes [one merged `tracks`](cameras.md), its"
+        " cloud and proximity, and `/diagnostics`. It also takes `proximity.*`, `cloud.horizon` and"
+        " `cloud.range_sigmas`, as above.",
+        parameters({name: spec for name, spec in MERGE_SPECS.items() if name not in SPECS}),
     ]
     return "\n\n".join(parts) + "\n"
 

@@ -46,6 +46,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--peer-model", metavar="FILE", help="also time this YOLO detector with BoT-SORT")
     add("--detections", action="store_true", help="use det/det.txt even where there are images")
     add("--crowd", action="store_true", help="time the tracker on 20, 200 and 2000 people")
+    add("--scan", action="store_true", help="time a lidar's scan of 1,000 beams")
     add("--node", action="store_true", help="time the ROS node over the bare pipeline")
     add("--soak", type=count, metavar="N", help="feed the ROS node N frames mixed with faults")
     add("--passers-by", type=count, metavar="N", help="track N strangers, for memory and time")
@@ -67,6 +68,8 @@ def run(arguments: Namespace) -> int:
         figures = {
             n: speed.association_times(c, settings, ["ByteTrack"]) for n, c in crowds.items()
         }
+    elif arguments.scan:
+        figures = speed.scan_times(settings, arguments.frames)
     elif arguments.passers_by:
         figures = passers_by(settings, arguments.passers_by)
     elif arguments.detections or (sequences and not has_images(sequences[0])):

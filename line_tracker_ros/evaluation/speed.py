@@ -14,11 +14,13 @@ from line_tracker_ros.detection.backends import Runner
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.evaluation.peer import PEERS, for_peers, peer_pipeline, peer_tracker
 from line_tracker_ros.evaluation.recording import RecordedFrame
-from line_tracker_ros.frames import Frame
+from line_tracker_ros.frames import Frame, Scan
+from line_tracker_ros.incidents.recorder import Recorder
 from line_tracker_ros.io.sources.base import Source
 from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.spatial.camera import Camera
+from line_tracker_ros.spatial.ranges import RangeSource
 from line_tracker_ros.tracking import Detections, create_tracker
 
 _BLOCK_FRAMES = 25
@@ -104,7 +106,8 @@ def pipeline_times(
 
     "outside the network" is all from a decoded image to its tracks, less the back end's time.
     """
-    start, pipeline = time.perf_counter(), Pipeline(settings)
+    load_model, recorder = getattr(frames, "needs_network", True), Recorder()
+    start, pipeline = time.perf_counter(), Pipeline(settings, load_model=load_model)
     if isinstance(frames, Source):
         frames.needed_scale = pipeline.needed_scale
     network, people = _NetworkClock(pipeline), []
@@ -118,6 +121,9 @@ def pipeline_times(
         running = time.perf_counter() - begun
         figures.setdefault("first tracks (s)", time.perf_counter() - start)
         people.append(len(result.tracks))
+        begun = time.perf_counter()
+        recorder.add(result, settings)
+        times["the node's recorder, not in the total"].append(time.perf_counter() - begun)
         sums = {
             "total": reading + running,
             "network": network.seconds,
@@ -162,3 +168,41 @@ def plain_frames(count: int) -> Iterator[Frame]:
         np.random.default_rng(0).integers(0, 256, (24, 40, 3), np.uint8).repeat(16, 0).repeat(16, 1)
     )
     return (Frame(image, number / 30, number + 1) for number in range(count))
+
+
+def scan_times(settings: Settings, count: int, people: int = 3) -> dict[str, float]:
+    """Return the pipeline's median CPU milliseconds with and without a scan of 1,000 beams.
+
+    People walk to and fro in a made-up room with 20 posts. The two pipelines take turns.
+    """
+    camera, rng = Camera.nominal((640, 480)), np.random.default_rng(0)
+    angles, pose = np.linspace(-np.pi, np.pi, 1000, endpoint=False), np.eye(4)
+    pose[:3] = (0, -1, 0, 0), (0, 0, -1, 0.8), (1, 0, 0, 0)
+    posts = rng.uniform(5.5, 6.5, 20) * np.exp(1j * rng.uniform(-np.pi, np.pi, 20))
+    pipelines = {name: Pipeline(settings, load_model=False) for name in ("without", "with")}
+    times: dict[str, list[float]] = defaultdict(list)
+    for number in range(count):
+        places = 4 + 1j * (np.linspace(-1.5, 1.5, people) + 0.4 * np.sin(number / 10))
+        local = np.concatenate([posts, places + 0.1j, places - 0.1j])[:, None] * np.exp(
+            -1j * angles
+        )
+        hits = np.where((np.abs(local.imag) < 0.06) & (local.real > 0), local.real - 0.05, 7)
+        scan = Scan(
+            hits.min(axis=0) + rng.normal(0, 0.01, 1000), -np.pi, np.pi / 500, number / 10, pose
+        )
+        sides = np.tile([0.5, 1.75], (people, 1))
+        corners = np.column_stack([-places.imag - 0.25, np.full(people, -0.75)])
+        boxes = np.hstack([corners, sides]) * camera.matrix[0, 0] / 4 + (320, 240, 0, 0)
+        for name, pipeline in pipelines.items():
+            frame = Frame(
+                None, scan.stamp, 0, Detections(boxes, np.full(people, 0.9)), camera=camera
+            )
+            frame.scans, start = [scan] * (name == "with"), time.thread_time()
+            result = pipeline.run(frame)
+            times[name].append(1000 * (time.thread_time() - start))
+    figures = {f"{name} the scan (ms)": float(np.median(values)) for name, values in times.items()}
+    placed = result.located.sources == RangeSource.LIDAR if result.located else []
+    return figures | {
+        "the scan (ms)": float(np.median(np.subtract(times["with"], times["without"]))),
+        "people whom it places": int(np.count_nonzero(placed)),
+    }

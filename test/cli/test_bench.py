@@ -21,3 +21,8 @@ def test_bench_splits_a_frame_into_reading_the_network_and_the_rest(
     assert figures["network (ms)"] < figures["detect (ms)"]
     assert figures["median frame (ms)"] <= figures["worst frame (ms)"]
     assert figures["people per frame"] == 2
+
+
+def test_the_scan_that_is_timed_places_its_people(cli, tmp_path):
+    assert cli("bench", "--scan", "--frames", 12, "--json", tmp_path / "scan.json")[0] == 0
+    assert json.loads((tmp_path / "scan.json").read_text())["people whom it places"] == 3
