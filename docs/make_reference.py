@@ -31,7 +31,7 @@ TOPICS = """
 | `tracks/poses` | geometry_msgs/PoseArray | Output: the bodies' centres. |
 | `tracks/cloud` | sensor_msgs/PointCloud2 | Output: people as [obstacles for Nav2](avoid.md). |
 | `tracks/clearing` | sensor_msgs/PointCloud2 | Output: a ring that clears their old marks. |
-| `tracks/proximity` | line_tracker_ros/Proximity | Output: [how fast to drive](avoid.md#slow-down). |
+| `tracks/proximity` | line_tracker_ros/Proximity | Output: [a speed factor](avoid.md#slow-down). |
 | `speed_limit` | nav2_msgs/SpeedLimit | Output: the same, with `proximity.limit_speed`. |
 | `tracks/bodies` | line_tracker_ros/BodyArray | Output: [joints and postures](bodies.md). |
 | `people` | people_msgs/People | Output, if people_msgs is installed. |

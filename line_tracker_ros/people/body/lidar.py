@@ -13,6 +13,7 @@ from line_tracker_ros.people import existence
 from line_tracker_ros.people.body import shapes
 from line_tracker_ros.people.person import Person
 from line_tracker_ros.people.table import People
+from line_tracker_ros.spatial.filtering.motion import EYE_3
 from line_tracker_ros.spatial.filtering.state import BodyStates
 from line_tracker_ros.spatial.lidar import legs as leg_filter
 from line_tracker_ros.spatial.lidar.legs import Legs
@@ -34,7 +35,7 @@ _AXIS_NOISE = 0.18
 _STATURE_NOISE, _STATURE_TIME = 0.07, 2.0
 _PATIENCE = 0.3
 """Seconds for which the camera may show a person away from their legs."""
-_CENTER_VARIANCE = 0.06**2
+_CENTER_VARIANCE, _HEIGHT_VARIANCE = 0.06**2, 0.3**2
 _STEP = 0.4
 """Metres. Legs that have gone this far have moved, which furniture does not."""
 _IN_VIEW_TIME, _OUT_OF_VIEW_TIME = 4.0, 60.0
@@ -84,35 +85,36 @@ class LidarModel:
         for person in people.rows:
             if person.legs and (person.legs.unseen + self._lag > _LOST or self.fault):
                 person.legs = None
-            elif person.legs:
-                person.legs.odds = self._odds(person.legs, scene)
+        if everyone := [person.legs for person in people.rows if person.legs]:
+            self._weigh(everyone, scene)
         if self._lag > _LOST:
             self._sweep = None
 
-    def _seen_from_camera(self, legs: Legs) -> Floats:
-        """Return the legs at the frame's time and the camera's height, in the optical frame."""
-        pose = self._reader.camera
-        offset = legs.place + legs.velocity * self._lag - _flat(pose[:3, 3])
-        point: Floats = _solid(offset).dot(pose[:3, :3])
-        return point
-
-    def _odds(self, legs: Legs, scene: Scene) -> Floats:
-        m, (ranges, sigmas) = scene.measurements, scene.rough_ranges()
-        ahead, left = m.axes[:, :2].dot(self._seen_from_camera(legs)).T
-        ahead, spread = np.maximum(ahead, 0.01), legs.variances[0] + _AXIS_NOISE**2
-        if legs.stature > 0:
-            ranges = np.where(m.stands, legs.stature / m.height, ranges)
-            sigmas = np.where(m.stands, _STATURE_NOISE, sigmas)
+    def _weigh(self, everyone: list[Legs], scene: Scene) -> None:
+        """Give each of the legs its odds and its range along each detection's bearing."""
+        m, (ranges, sigmas), pose = scene.measurements, scene.rough_ranges(), self._reader.camera
+        camera, stands = _flat(pose[:3, 3]), m.stands
+        offsets = np.array([legs.place + legs.velocity * self._lag - camera for legs in everyone])
+        bearings = m.axes[:, 0].dot(pose[0, :3] - 1j * pose[1, :3])
+        local = offsets[:, None] * bearings / np.maximum(np.abs(bearings), 1e-6)
+        ahead = np.maximum(local.real, 0.01)
+        known = np.array([(legs.variances[0] + _AXIS_NOISE**2, legs.stature) for legs in everyone])
+        spread, learned = known[:, :1], (known[:, 1:] > 0) & stands
+        ranges = np.where(learned, known[:, 1:] / m.height, ranges)
         # The legs are off the middle of a box that is broad, or is cut by the image's side.
-        across = spread + (m.width * ranges / 4) ** 2 * (~m.stands | m.cut[:, 2])
-        along = sigmas**2 + spread / ahead**2
-        squares = left * left / across + np.log(ahead / ranges) ** 2 / along
-        odds: Floats = np.fmax(_MAX_ODDS - squares / 2, -_MAX_ODDS)
-        return odds
+        across = spread + (m.width * ranges / 4) ** 2 * (~stands | m.cut[:, 2])
+        along = np.where(learned, _STATURE_NOISE, sigmas) ** 2 + spread / ahead**2
+        squares = local.imag**2 / across + np.log(ahead / ranges) ** 2 / along
+        odds = np.fmax(_MAX_ODDS - squares / 2, -_MAX_ODDS)
+        for legs, own, reaches in zip(everyone, odds.tolist(), ahead.tolist(), strict=True):
+            legs.odds, legs.ranges = own, reaches
 
     def read_ranges(self, people: People, tracks: Tracks, scene: Scene) -> None:
         """Give detections the range of their legs, unless depth has. It teaches the stature."""
+        if self._sweep is None:
+            return
         m = scene.measurements
+        stands = m.stands
         for person, column in zip(people.published, tracks.detections.tolist(), strict=True):
             if not (legs := person.legs) or column < 0:
                 continue
@@ -120,10 +122,10 @@ class LidarModel:
                 legs.doubted += min(scene.seconds, _PATIENCE / 2)
                 person.legs = legs if legs.doubted <= _PATIENCE else None
                 continue
-            legs.doubted, ahead = 0.0, float(m.axes[column, 0].dot(self._seen_from_camera(legs)))
+            legs.doubted, ahead = 0.0, legs.ranges[column]
             if self._is_new and _agrees(legs, column) and not m.steep[column]:
                 m.depth[column] = m.depth[column] if m.depth[column] > 0 else ahead
-                if m.stands[column]:
+                if stands[column]:
                     stature, share = ahead * m.height[column], scene.seconds / _STATURE_TIME
                     known = legs.stature if legs.stature > 0 else stature
                     legs.stature = known + min(share, 1) * (stature - known)
@@ -141,28 +143,43 @@ class LidarModel:
             down = shapes.POSTURES[states.shapes[row]] == shapes.Posture.LYING
             if column >= 0 and (down or str(person.label).lower() not in PEOPLE):
                 person.legs = None
+            elif column >= 0 and self._is_new and person.legs and _agrees(person.legs, column):
+                self._verdict.weigh("", scene.seconds)
             elif column >= 0 and self._is_new:
                 self._look_for_legs(people, row, column, located, pose, sweep, states, scene)
-        for row, (person, column) in rows:
-            if not (legs := person.legs) or legs.doubted:
-                continue
-            place, variance = legs.place + legs.velocity * self._lag, legs.variances[0]
-            if column < 0:
-                motions = states.motions
-                own = motions.states[row, :3], motions.states[row, 3:], motions.covariances[row]
-                _move(*own[:2], place, legs.velocity, np.eye(4) if fixed else camera)
-                own[2][:] = np.diag([variance + _AXIS_NOISE**2] * 3 + [legs.variances[2]] * 3)
-                motions.unmeasured[row] = legs.unseen
-            elif legs.unseen + self._lag > _FRESH:
-                continue
-            _move(located.positions[row], located.velocities[row], place, legs.velocity, pose)
-            located.position_covariances[row] = _level(variance + _CENTER_VARIANCE, located, row)
-            located.velocity_covariances = located.velocity_covariances.copy()
-            located.velocity_covariances[row] = legs.variances[2] * np.eye(3)
+        placed = [
+            (row, person, legs, column)
+            for row, (person, column) in rows
+            if (legs := person.legs) and not legs.doubted
+            if column < 0 or legs.unseen + self._lag <= _FRESH
+        ]
+        if placed:
+            self._move(located, [(row, legs) for row, _, legs, _ in placed], pose)
+        for row, person, legs, column in placed:
             if legs.unseen + self._lag <= _FRESH:
                 located.sources[row] = RangeSource.LIDAR
-            if column < 0:
+            if column < 0:  # The body's own filter goes on from here if the legs are lost.
+                motions, own = states.motions, pose if fixed else np.eye(4)
+                motions.states[row, :3] = own[:3] @ (*located.positions[row], 1)
+                motions.states[row, 3:] = own[:3, :3] @ located.velocities[row]
+                variances = legs.variances[0] + _AXIS_NOISE**2, legs.variances[2]
+                motions.covariances[row] = np.diag(np.repeat(variances, 3))
+                motions.unmeasured[row] = legs.unseen
                 self._fade(person, legs, located.positions[row], pose, scene)
+
+    def _move(self, located: Located, placed: list[tuple[int, Legs]], pose: Floats) -> None:
+        """Move bodies along the floor onto their legs. `pose` is that of their frame."""
+        rows, turn = [row for row, _ in placed], pose[:2, :3]
+        motions = [(legs.place + legs.velocity * self._lag, legs.velocity) for _, legs in placed]
+        flat, positions = np.array(motions).view(float), located.positions[rows]
+        located.positions[rows] += (flat[:, :2] - positions.dot(turn.T) - pose[:2, 3]).dot(turn)
+        located.velocities[rows] = flat[:, 2:].dot(turn)
+        variances, up = np.array([legs.variances for _, legs in placed]), pose[2, :3]
+        heights = np.minimum(located.position_covariances[rows].dot(up).dot(up), _HEIGHT_VARIANCE)
+        level = turn.T.dot(turn) * (variances[:, :1, None] + _CENTER_VARIANCE)
+        located.position_covariances[rows] = level + heights[:, None, None] * np.outer(up, up)
+        located.velocity_covariances = located.velocity_covariances.copy()
+        located.velocity_covariances[rows] = variances[:, 2:, None] * EYE_3
 
     def _look_for_legs(
         self,
@@ -189,8 +206,9 @@ class LidarModel:
             if beyond > -slack:  # Otherwise something else is in front of them.
                 doubt = FROZEN if self._reader.repeated > 1 else _MISPLACED
                 self._verdict.weigh(doubt * (beyond > slack), scene.seconds)
-        if ((old := person.legs) and _agrees(old, column)) or self.fault:
+        if self.fault:
             return
+        old = person.legs
         others = [(p, p.legs) for p in people.rows if p.legs and p is not person]
         # Someone who has no legs may prove to have those of a person whom the camera misses.
         seen = [legs for p, legs in others if old or p.tracklet.last_seen == people.now]
@@ -206,7 +224,7 @@ class LidarModel:
         if old and abs(found.place - old.place) < _STEP:
             found.velocity, found.variances = old.velocity, (*found.variances[:2], old.variances[2])
         found.stature = old.stature if old and not old.doubted else math.nan
-        person.legs, found.odds = found, np.zeros(len(m))
+        person.legs, found.odds = found, [0.0] * len(m)
 
     def _fade(self, person: Person, legs: Legs, center: Floats, pose: Floats, scene: Scene) -> None:
         """Weigh the existence of someone whom only the lidar sees."""
@@ -226,7 +244,7 @@ class LidarModel:
 
 def _agrees(legs: Legs, column: int) -> bool:
     """Return whether the last two scans showed the legs, within two deviations of a detection."""
-    return not (legs.unseen or legs.resumed) and bool(legs.odds[column] > _MAX_ODDS - 2)
+    return not (legs.unseen or legs.resumed) and legs.odds[column] > _MAX_ODDS - 2
 
 
 def _flat(vector: Floats) -> complex:
@@ -235,17 +253,3 @@ def _flat(vector: Floats) -> complex:
 
 def _solid(place: complex) -> Floats:
     return np.array([place.real, place.imag, 0.0])
-
-
-def _move(position: Floats, velocity: Floats, place: complex, speed: complex, pose: Floats) -> None:
-    """Change a state along the floor. `pose` is that of its frame in the working frame."""
-    position += _solid(place - _flat(pose[:3] @ (*position, 1))).dot(pose[:3, :3])
-    velocity[:] = _solid(speed).dot(pose[:3, :3])
-
-
-def _level(variance: float, located: Located, row: int) -> Floats:
-    """Return a body's covariance with this variance along the floor."""
-    vertical = np.outer(located.up, located.up)
-    height = min(float((vertical * located.position_covariances[row]).sum()), 0.3**2)
-    covariance: Floats = variance * (np.eye(3) - vertical) + height * vertical
-    return covariance

@@ -95,7 +95,7 @@ def pair_up(
 def _legs_odds(person: Person, newcomer: Person) -> float:
     """Return what the legs that a lidar has followed say about the newcomer's detection."""
     column = newcomer.tracklet.column
-    return float(person.legs.odds[column]) if person.legs and column >= 0 else 0.0
+    return person.legs.odds[column] if person.legs and column >= 0 else 0.0
 
 
 def add_appearance(pairs: Pairs, seen: list[Person], settings: Settings) -> None:

@@ -51,8 +51,10 @@ class Legs:
     """Their person's height in metres, by these legs' range."""
     anchor: complex = 0j
     """Where they were when they last moved."""
-    odds: Floats = field(default_factory=lambda: np.zeros(0))
+    odds: list[float] = field(default_factory=list)
     """For each of this frame's detections, the log odds that it stands on these legs."""
+    ranges: list[float] = field(default_factory=list)
+    """And how far from the camera they are along its bearing, in metres."""
 
     def predict(self, seconds: float) -> None:
         """Advance the filter."""

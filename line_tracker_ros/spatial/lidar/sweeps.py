@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -58,20 +59,26 @@ class Sweep:
         return float(ranges.min()) - distance if covered else math.nan
 
 
+@lru_cache(maxsize=8)
+def _directions(first: float, step: float, count: int) -> Floats:
+    angles = first + step * np.arange(count)
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
 def sweep_of(scan: Scan, pose: Floats, lag: float) -> Sweep:
     """Return the clusters of a scan that was taken at this `pose`."""
     step = abs(scan.angle_increment)
     beams = np.flatnonzero((scan.ranges > 0) & (scan.ranges < _MAX_RANGE))
-    if len(beams) and step * len(scan.ranges) > math.tau - 3 * step:
+    if len(beams) > 1 and step * len(scan.ranges) > math.tau - 3 * step:
         # All round, the seam goes to the largest step, so that it cuts no leg.
         ring = scan.ranges[beams]
-        beams = np.roll(beams, -int(np.abs(ring - np.roll(ring, 1)).argmax()))
+        seam = int(np.abs(ring[1:] - ring[:-1]).argmax()) + 1
+        beams = np.concatenate([beams[seam:], beams[:seam]])
     ranges = scan.ranges[beams].astype(float)
-    angles = scan.angle_min + scan.angle_increment * beams
-    (xx, xy), (yx, yy) = pose[:2, :2].tolist()
-    rays = complex(xx, yx) * np.cos(angles) + complex(xy, yy) * np.sin(angles)
+    directions = _directions(scan.angle_min, scan.angle_increment, len(scan.ranges))
+    rays = directions.take(beams, axis=0).dot(pose[:2, :2].T).view(complex)[:, 0]
     points = rays * ranges
-    apart = np.abs(np.diff(points)) > _GAP + _BEAMS * step * ranges[1:]
+    apart = np.abs(points[1:] - points[:-1]) > _GAP + _BEAMS * step * ranges[1:]
     first = np.flatnonzero(np.concatenate([[True], apart]))[: len(beams)]
     last = np.append(first[1:], len(beams))[: len(first)] - 1
     counts, spacings = last - first + 1, step * ranges[first]
