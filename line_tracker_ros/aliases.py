@@ -29,6 +29,7 @@ OLD_MODULES = {
     "schema": "settings.schema",
     "tracker_settings": "settings.trackers",
     "tracking.maps": "tracking.feature_maps",
+    "training.data.labels": "training.data.formats.labels",
 }
 OLD_NAMES = {
     "detection.backends.CURES": "detection.backends.INSTALL_HINTS",

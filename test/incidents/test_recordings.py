@@ -178,7 +178,7 @@ def test_a_folder_that_cannot_be_written_is_refused_and_the_frames_stay(tmp_path
 
 
 def test_a_stored_recording_of_format_1_replays_to_its_own_tracks(cli, tmp_path):
-    stored = ROOT / "test/incidents/recording_1.mcap"
+    stored = ROOT / "test/incidents/recording_1.mcap.zstd"
     assert cli("track", stored, "--out", tmp_path / "again.jsonl")[0] == 0
     assert cli("compare", stored, tmp_path / "again.jsonl")[0] == 0
     assert "ID 2 came back" in cli("explain", stored)[1]
