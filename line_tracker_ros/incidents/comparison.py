@@ -55,7 +55,9 @@ def _read_lines(path: Path) -> list[Stored]:
                 frame = json.loads(line)
                 rows = [[t["id"], *t["box"], *(t["position"] or _NOWHERE)] for t in frame["tracks"]]
                 tracks = np.array(rows, float).reshape(len(rows), 8)
-                frames.append(Stored(int(frame["frame"]), float(frame["stamp"]), tracks))
+                if not np.isfinite(tracks[:, :5].sum() + (stamp := float(frame["stamp"]))):
+                    raise ValueError("a stamp or a box is not finite")
+                frames.append(Stored(int(frame["frame"]), stamp, tracks))
             except (ValueError, TypeError, LookupError, RecursionError, OverflowError) as error:
                 cause = f"it is no frame of a result: {first_line(error)}"
                 raise UserError(f"{path}, line {count}: {cause}") from None

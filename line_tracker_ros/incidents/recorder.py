@@ -100,11 +100,12 @@ class Recorder:
             with suppress(BrokenPipeError):  # It has failed, and says why.
                 span = entries[-1].time - entries[0].time
                 rate = (len(entries) - 1) / span if span else 0.0
-                pickle.dump((path, self.model, rate, len(entries)), writer.stdin)
+                pickler = pickle.Pickler(writer.stdin)  # It sends what frames share only once.
+                pickler.dump((path, self.model, rate, len(entries)))
                 for entry in entries:
                     # Pictures that were kept before `recorder.images` was tightened stay unsaved.
                     allowed = settings.recorder.images in ("full", entry.settings.recorder.images)
-                    pickle.dump(entry if allowed else _withheld(entry), writer.stdin)
+                    pickler.dump(entry if allowed else _withheld(entry))
                     time.sleep(_PAUSE)
             cause = writer.communicate()[0].decode(errors="replace").strip()
         if writer.returncode:

@@ -63,13 +63,13 @@ class RecordingOutput(BagOutput):
 
 def main() -> int:
     """Write the frames that come on the standard input. Print the cause of a failure."""
-    stream = sys.stdin.buffer
-    path, model, frame_rate, count = pickle.load(stream)
+    stream = pickle.Unpickler(sys.stdin.buffer)
+    path, model, frame_rate, count = stream.load()
     try:
         output = RecordingOutput(path, model, frame_rate)
         try:
             for _ in range(count):
-                output.add(pickle.load(stream))
+                output.add(stream.load())
         except BaseException:
             output.abandon()
             raise

@@ -45,6 +45,8 @@ class Tracklet:
     """Whether the body fell, and has not been upright since."""
     hand_raised: float = 0.0
     """Seconds for which it has held up a hand."""
+    scanned_at: float = -math.inf
+    """When a lidar last showed its legs."""
     held_until: float = -math.inf
     """Until when it is published without a track, because it may be in the robot's way."""
 

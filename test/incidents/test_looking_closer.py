@@ -178,6 +178,8 @@ def test_compare_ignores_the_ids_numbers_and_names_each_difference(track, cli, b
 def test_compare_refuses_what_is_no_result_of_the_same_footage(track, refused, bag, tmp_path):
     track(bag), track(write_sequence(tmp_path / "walk", 3, images=True), name="other.jsonl")
     (tmp_path / "bad.jsonl").write_text('{"frame": 1}\n')
+    (tmp_path / "nan.jsonl").write_text('{"frame": 1, "stamp": NaN, "tracks": []}\n')
+    assert "not finite" in refused("compare", tmp_path / "out.jsonl", tmp_path / "nan.jsonl")
     cases = {"other.jsonl": "share no stamp", "bad.jsonl": "line 1", "no.txt": "not exist"}
     for name, cause in (cases | {"bag": "no topic of tracks"}).items():
         assert cause in refused("compare", tmp_path / "out.jsonl", tmp_path / name)

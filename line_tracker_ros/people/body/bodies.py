@@ -7,7 +7,7 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats, Ints, Mask
 from line_tracker_ros.people.body.joints import facings, raised_hands, steady_joints
-from line_tracker_ros.people.body.lidar import LidarModel
+from line_tracker_ros.people.body.lidar import LOST, LidarModel
 from line_tracker_ros.people.body.locator import Locator
 from line_tracker_ros.people.body.network_shapes import with_shapes
 from line_tracker_ros.people.events import FELL, Event
@@ -101,18 +101,21 @@ def hold(
     Someone who was tracked only briefly may be a false detection, and goes as quickly.
     """
     limits = np.array([settings.reid.max_hidden * body.fallen for body in people.tracklets])
+    unseen = np.minimum(tracks.unseen, [people.now - body.scanned_at for body in people.tracklets])
     if located is not None and len(tracks):
         offsets = located.positions - (0 if scene.ego.missing else scene.ego.pose[:3, 3])
         offsets -= np.outer(offsets.dot(located.up), located.up)
         near = np.linalg.norm(offsets, axis=1) - located.sizes[:, :2].max(axis=1) / 2 < _IN_THE_WAY
-        tracked, memory = tracks.ages - tracks.unseen, settings.cloud.memory
+        tracked, memory = tracks.ages - unseen, settings.cloud.memory
         limits = np.maximum(limits, np.minimum(memory, tracked))
         limits = np.maximum(limits, near * np.minimum(_CLEARING_TIME, 2 * tracked))
         for row in np.flatnonzero(tracks.unseen).tolist():
             newer = (tracks.unseen == 0) & (tracks.ages <= tracks.unseen[row])
             if (np.linalg.norm(offsets[newer] - offsets[row], axis=1) < _SAME_PLACE).any():
                 limits[row] = 0  # They are back under another ID.
-    rows = zip(people.published, people.tracklets, (limits - tracks.unseen).tolist(), strict=True)
+    rows = zip(people.published, people.tracklets, (limits - unseen).tolist(), strict=True)
     for person, body, left in rows:
-        lost = person.out_of_view and not scene.ego.fixed
-        body.held_until = math.inf if person.legs else -math.inf if lost else people.now + left
+        lost = person.out_of_view and not scene.ego.fixed and not person.legs
+        body.held_until = (
+            -math.inf if lost else people.now + (max(left, LOST) if person.legs else left)
+        )

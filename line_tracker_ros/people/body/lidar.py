@@ -26,7 +26,7 @@ from line_tracker_ros.spatial.sensors import Scene
 from line_tracker_ros.spatial.verdict import Verdict
 from line_tracker_ros.tracking.data import PEOPLE, Tracks
 
-_FRESH, _LOST = 0.45, 1.2
+_FRESH, LOST = 0.45, 1.2
 """Seconds without a return, for which legs still place their person, and are still searched for."""
 _MAX_ODDS = 6.0
 """Log odds. About one pair of legs in several hundred is somebody else's."""
@@ -75,7 +75,7 @@ class LidarModel:
                 legs.place = legs.anchor = _flat(moved[:3] @ (*_solid(legs.place), 1))
                 legs.velocity = _flat(moved[:3, :3] @ _solid(legs.velocity))
         for sweep in sweeps:
-            step, self._lag = min(max(self._lag - sweep.lag, 0), _LOST), sweep.lag
+            step, self._lag = min(max(self._lag - sweep.lag, 0), LOST), sweep.lag
             if self._sweep:
                 sweep.inherit(self._sweep, step)
             for legs in everyone:
@@ -83,11 +83,11 @@ class LidarModel:
             leg_filter.follow(everyone, sweep)
             self._sweep, self._is_new = sweep, True
         for person in people.rows:
-            if person.legs and (person.legs.unseen + self._lag > _LOST or self.fault):
+            if person.legs and (person.legs.unseen + self._lag > LOST or self.fault):
                 person.legs = None
         if everyone := [person.legs for person in people.rows if person.legs]:
             self._weigh(everyone, scene)
-        if self._lag > _LOST:
+        if self._lag > LOST:
             self._sweep = None
 
     def _weigh(self, everyone: list[Legs], scene: Scene) -> None:
@@ -156,6 +156,7 @@ class LidarModel:
         if placed:
             self._move(located, [(row, legs) for row, _, legs, _ in placed], pose)
         for row, person, legs, column in placed:
+            person.tracklet.scanned_at = people.now - legs.unseen - self._lag
             if legs.unseen + self._lag <= _FRESH:
                 located.sources[row] = RangeSource.LIDAR
             if column < 0:  # The body's own filter goes on from here if the legs are lost.
@@ -220,6 +221,7 @@ class LidarModel:
             return
         for other, legs in others:
             if set(legs.clusters) & set(found.clusters):
+                other.tracklet.scanned_at = -math.inf
                 other.legs, other.reason = None, f"their legs proved to be those of ID {person.id}"
         if old and abs(found.place - old.place) < _STEP:
             found.velocity, found.variances = old.velocity, (*found.variances[:2], old.variances[2])
@@ -239,6 +241,7 @@ class LidarModel:
         tracklet.existence -= existence.MOST * scene.seconds / seconds
         if tracklet.existence < 0:
             where = "the camera finds nobody there" if looked else "the camera cannot see them"
+            tracklet.scanned_at = -math.inf
             person.legs, person.reason = None, f"their legs in the scan do not move, and {where}"
 
 

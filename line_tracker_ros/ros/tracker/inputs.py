@@ -280,9 +280,10 @@ class Inputs:
             attach_calibration(frame, info, topics["camera_info"], rectified=rectified)
         has_depth = self._subscriptions["depth"].published or self._depth_is_flowing()
         if frame.camera is None:
-            if info is None and (has_depth or settings.spatial.fixed_frame):
+            wanted = has_depth or settings.spatial.fixed_frame or self._surroundings.scans.count
+            if info is None and wanted:
                 frame.faults["calibration"] = (
-                    f"no calibration has come on {topics['camera_info']}, so depth and TF are"
+                    f"no calibration has come on {topics['camera_info']}, so depth, scans and TF are"
                     " ignored and there are no metres; check camera_info_topic"
                 )
             return

@@ -150,3 +150,11 @@ def test_any_ranges_and_angles_are_taken_or_refused_clearly(seed):
     for wrong in (message([]), message([1.0] * 9, angle_increment=np.nan)):
         with pytest.raises(FrameError, match=r"beams|angles"):
             Scan.from_message(wrong, 0, np.eye(4))
+
+
+def test_someone_beside_the_robot_is_held_after_the_scan_stops_showing_them():
+    world = World()
+    for point in [*np.linspace(3 + 1.5j, 1.2j, 40), *[1.2j] * 50]:
+        world.step([point])
+    held = [len(world.step([], scan=False).tracks) for _ in range(60)]
+    assert sum(held) / RATE == pytest.approx(4, abs=0.3)
