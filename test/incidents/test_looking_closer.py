@@ -62,6 +62,8 @@ def test_result_files_carry_what_made_them(track, bag):
     made_by = track(bag, *words)[0]["made_by"]
     assert (made_by["settings"]["cascade.max_lost"], made_by["format_version"]) == (2.5, 2)
     assert {"line_tracker_ros", "model", "numpy"} <= made_by["versions"].keys()
+    encoder = f"reid.file={ROOT / 'test/release/files/0856f67/reid.npz'}"
+    assert track(bag, "--set", encoder)[0]["made_by"]["settings"]["reid.file"].startswith("sha256:")
     assert b"cascade.max_lost" in track(bag, *words, name="out.mcap").read_bytes()
     video = track(bag, *words, name="out.mp4")
     assert json.loads(video.read_bytes().rpartition(b"free")[2]) == {"made_by": made_by}

@@ -1,9 +1,12 @@
 """The settings and versions that made a result, which its file carries."""
 
+import hashlib
 from contextlib import suppress
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
+from line_tracker_ros.errors import UserError
 from line_tracker_ros.install_hints import version
 from line_tracker_ros.model_info import ModelInfo
 from line_tracker_ros.settings import SPECS, Settings
@@ -24,4 +27,16 @@ def made_by(settings: Settings, model: ModelInfo | None) -> dict[str, Any]:
         with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)
     values = setting_values(settings)
+    if name := settings.reid.file:
+        with suppress(OSError, UserError):  # A replay does not need the file.
+            values["reid.file"] = _digest(Path(name).expanduser())
     return {"format_version": RESULT_FORMAT, "versions": versions, "settings": values}
+
+
+def _digest(path: Path) -> str:
+    """An appearance network has no version, and its name does not tell its weights."""
+    from line_tracker_ros.io.formats.onnx_files import read_onnx
+
+    is_onnx = path.suffix.lower() == ".onnx"
+    data = read_onnx(path).SerializeToString() if is_onnx else path.read_bytes()
+    return f"sha256:{hashlib.sha256(data).hexdigest()[:16]}"

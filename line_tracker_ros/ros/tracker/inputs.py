@@ -283,8 +283,8 @@ class Inputs:
             wanted = has_depth or settings.spatial.fixed_frame or self._surroundings.scans.count
             if info is None and wanted:
                 frame.faults["calibration"] = (
-                    f"no calibration has come on {topics['camera_info']}, so depth, scans and TF are"
-                    " ignored and there are no metres; check camera_info_topic"
+                    f"no calibration has come on {topics['camera_info']}, so depth, scans and TF"
+                    " are ignored and there are no metres; check camera_info_topic"
                 )
             return
         if has_depth:
