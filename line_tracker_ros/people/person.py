@@ -47,6 +47,8 @@ class Tracklet:
     """Seconds for which it has held up a hand."""
     scanned_at: float = -math.inf
     """When a lidar last showed its legs."""
+    tracked_before: float = 0.0
+    """Seconds for which it was tracked under another ID, whose hold it has ended."""
     held_until: float = -math.inf
     """Until when it is published without a track, because it may be in the robot's way."""
 

@@ -156,6 +156,8 @@ def test_the_target_can_be_left_out():
     scene = Scene({"cloud.exclude_target": True})
     people = bodies.standing().at(3, 1), bodies.standing().at(4, -1)
     assert near([scene.see(*people) for _ in range(5)][-1], 3, 1, 0.3)
-    scene.pipeline.target.choose(1)
+    scene.pipeline.target.choose(
+        int(scene.result.tracks.ids[scene.result.tracks.boxes[:, 3].argmax()])
+    )
     points = scene.see(*people)
     assert (near(points, 3, 1, 0.8), near(points, 4, -1, 0.3) > 0) == (0, True)

@@ -86,3 +86,12 @@ def test_the_target_is_seen_then_hidden_with_a_prediction_and_then_lost():
     assert states == [NONE] * 3 + [SEEN] * 17 + [HIDDEN] * 15 + [LOST] * 15
     assert (len(sideways), np.abs(sideways).max() < 0.15) == (32, True)
     assert watch.status(result.target, 1.55).time_since_seen == pytest.approx(3)
+
+
+def test_someone_who_gets_a_new_id_as_they_leave_the_picture_is_held_for_as_long():
+    """Without appearance, a track that has ended in a gap gives no ID back."""
+    pipeline = Pipeline(Settings().with_values({"cascade.max_lost": 0.2}), load_model=False)
+    body = bodies.standing().at(2.2)
+    for start, frames, people in ((0, 30, [body]), (30, 6, []), (36, 4, [body]), (40, 30, [])):
+        result = run(lambda _, people=people: people, frames, pipeline=pipeline, start=start)
+    assert proximity_of(result, DEFAULTS).id == 2

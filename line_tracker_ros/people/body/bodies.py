@@ -106,13 +106,19 @@ def hold(
         offsets = located.positions - (0 if scene.ego.missing else scene.ego.pose[:3, 3])
         offsets -= np.outer(offsets.dot(located.up), located.up)
         near = np.linalg.norm(offsets, axis=1) - located.sizes[:, :2].max(axis=1) / 2 < _IN_THE_WAY
-        tracked, memory = tracks.ages - unseen, settings.cloud.memory
-        limits = np.maximum(limits, np.minimum(memory, tracked))
-        limits = np.maximum(limits, near * np.minimum(_CLEARING_TIME, 2 * tracked))
+        tracked, replaced = tracks.ages - unseen, []
+        tracked += [body.tracked_before for body in people.tracklets]
         for row in np.flatnonzero(tracks.unseen).tolist():
             newer = (tracks.unseen == 0) & (tracks.ages <= tracks.unseen[row])
-            if (np.linalg.norm(offsets[newer] - offsets[row], axis=1) < _SAME_PLACE).any():
-                limits[row] = 0  # They are back under another ID.
+            newer &= np.linalg.norm(offsets - offsets[row], axis=1) < _SAME_PLACE
+            for other in np.flatnonzero(newer).tolist():  # They are back under another ID.
+                body = people.tracklets[other]
+                body.tracked_before = max(body.tracked_before, tracked[row])
+                tracked[other] = tracks.ages[other] + body.tracked_before
+                replaced.append(row)
+        limits = np.maximum(limits, np.minimum(settings.cloud.memory, tracked))
+        limits = np.maximum(limits, near * np.minimum(_CLEARING_TIME, 2 * tracked))
+        limits[replaced] = 0
     rows = zip(people.published, people.tracklets, (limits - unseen).tolist(), strict=True)
     for person, body, left in rows:
         lost = person.out_of_view and not scene.ego.fixed and not person.legs
