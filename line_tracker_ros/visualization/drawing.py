@@ -2,25 +2,29 @@
 
 import colorsys
 import math
+from functools import lru_cache
 
 import cv2
 import numpy as np
 
-from line_tracker_ros.arrays import Floats, Image
+from line_tracker_ros.arrays import Image
 from line_tracker_ros.frames import NOMINAL_SIZE, Result
 from line_tracker_ros.health.rejections import Rejection
 from line_tracker_ros.image_limits import check_size
-from line_tracker_ros.tracking.skeleton import BONES, IN_VIEW
+from line_tracker_ros.tracking.skeleton import BONES
+from line_tracker_ros.visualization.skeletons import shown_bones
 
 _GOLDEN = 0.61803398875
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
 
 
+@lru_cache(maxsize=1024)
 def colour_of(track_id: int) -> tuple[float, float, float]:
     """Return an ID's red, green and blue in 0-1; successive IDs are far apart in hue."""
     return colorsys.hsv_to_rgb(track_id * _GOLDEN % 1, 0.8, 1.0)
 
 
+@lru_cache(maxsize=1024)
 def bgr_of(track_id: int) -> tuple[int, ...]:
     """Return an ID's colour as OpenCV takes it."""
     return tuple(round(255 * value) for value in colour_of(track_id)[::-1])
@@ -40,16 +44,15 @@ def captions(result: Result) -> list[str]:
     return [f"{i}  {math.hypot(*o):.1f} m" for i, o in zip(ids, offsets.tolist(), strict=True)]
 
 
-def _draw_skeleton(image: Image, joints: Floats, colour: tuple[int, ...], weight: int) -> None:
-    """Draw the joints that are in view, paler than the key line."""
-    seen = (joints[:, 2] >= IN_VIEW) & np.isfinite(joints).all(axis=1)
-    places = np.rint(np.clip(np.nan_to_num(joints[:, :2]), -1e6, 1e6)).astype(int).tolist()
-    pale = tuple((value + 2 * 255) // 3 for value in colour)
-    for start, end in BONES:
-        if seen[start] and seen[end]:
-            cv2.line(image, places[start], places[end], pale, weight, cv2.LINE_AA)
-    for joint in np.flatnonzero(seen):
-        cv2.circle(image, places[joint], weight, pale, -1, cv2.LINE_AA)
+@lru_cache(maxsize=2048)
+def _label(text: str, colour: tuple[int, ...], unit: float) -> Image:
+    """Drawing text takes longer than copying it, and captions repeat."""
+    (width, height), _ = cv2.getTextSize(text, _FONT, 0.45 * unit, round(unit))
+    label = np.full((height + 6, width + 5, 3), colour, np.uint8)
+    cv2.putText(
+        label, text, (2, height + 2), _FONT, 0.45 * unit, (0, 0, 0), round(unit), cv2.LINE_AA
+    )
+    return label
 
 
 def annotate(result: Result, *, scores: bool = False) -> Image:
@@ -68,20 +71,24 @@ def annotate(result: Result, *, scores: bool = False) -> Image:
     if scores:
         for row, score in enumerate(tracks.scores.tolist()):
             texts[row] += f"  {score:.2f}" + "  target" * (row == result.target.row)
+    joints = result.bodies.keypoints
+    shown, pixels = shown_bones(joints[..., :2], joints), np.nan_to_num(joints[..., :2])
+    bones = np.rint(np.clip(pixels, -1e6, 1e6)).astype(np.int32)[:, BONES]
     ends = np.hstack([tracks.boxes, tracks.centers, tracks.tops])
     for i, (x, y, w, h, *line) in enumerate(np.rint(np.clip(ends, -1e6, 1e6)).astype(int).tolist()):
         colour, text = bgr_of(int(tracks.ids[i])), texts[i]
         weight = 1 if tracks.unseen[i] > 0 else round(2 * unit)
-        _draw_skeleton(image, result.bodies.keypoints[i], colour, round(unit))
+        if shown[i].any():
+            pale = [(value + 2 * 255) // 3 for value in colour]
+            cv2.polylines(image, list(bones[i, shown[i]]), False, pale, round(unit), cv2.LINE_AA)
         cv2.rectangle(image, (x, y), (x + w, y + h), colour, max(1, weight // 2))
         cv2.line(image, line[:2], line[2:], colour, weight, cv2.LINE_AA)
         for end in (line[:2], line[2:]):
-            cv2.circle(image, end, weight + 1, colour, -1, cv2.LINE_AA)
-        (width, height), _ = cv2.getTextSize(text, _FONT, 0.45 * unit, round(unit))
-        left, base = max(min(x, image.shape[1] - width - 4), 0), max(y - 4, height + 6)
-        cv2.rectangle(image, (left, base - height - 5), (left + width + 4, base), colour, -1)
-        origin = (left + 2, base - 3)
-        cv2.putText(image, text, origin, _FONT, 0.45 * unit, (0, 0, 0), round(unit), cv2.LINE_AA)
+            cv2.circle(image, end, weight + 1, colour, -1)
+        label = _label(text, colour, unit)
+        left, top = max(min(x, image.shape[1] - label.shape[1]), 0), max(y - 3 - len(label), 0)
+        part = image[top : top + len(label), left : left + label.shape[1]]
+        part[:] = label[: len(part), : part.shape[1]]
     return image
 
 

@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -43,7 +42,6 @@ _ORIGIN = (0.0, 0.0, 0.0, *_LEVEL)
 _CHOSEN, _LOST = (0.1, 1.0, 0.2), (1.0, 0.1, 0.1)
 _NOWHERE = Located.unknown(0)
 _NOBODY = TargetState()
-_colour_of = lru_cache(maxsize=1024)(colour_of)
 UPRIGHT_FRAME = "line_tracker_upright"
 """The frame of the upright markers, and the fixed frame of `config/tracker.rviz`."""
 
@@ -129,7 +127,8 @@ class Markers:
     ) -> tuple[list[list[float]], list[list[float]]]:
         """Return each person's numbers, and their bones.
 
-        Those are the centre, head, feet, label, arrow's tip, orientation, size and facing.
+        Those are the centre, head, feet, label, arrow's tip, orientation, size, and the two
+        ends of the facing's arrow.
         """
         if not len(located):
             return [], []
@@ -145,15 +144,15 @@ class Markers:
             ahead = forward_axes(located) @ axes.T
             halves, orientations = np.arctan2(ahead[:, 1], ahead[:, 0]) / 2, 0 * orientations
             orientations[:, 2], orientations[:, 3] = np.sin(halves), np.cos(halves)
-        rows = np.hstack([points, orientations, located.sizes, facings]).tolist()
+        chests = points[:, :3] + _CHEST * (points[:, 3:6] - points[:, :3])
+        arrows = chests, chests + _FACING_LENGTH * facings
+        rows = np.concatenate([points, orientations, located.sizes, *arrows], axis=1).tolist()
         return rows, bone_lines(joints, result.bodies.keypoints)
 
     def _markers(self, result: Result, trail_time: float, target: TargetState) -> list[Marker]:
         located, camera = self._locate(result)
-        (rows, bones), ids = (
-            self._rows(result, located, camera),
-            result.tracks.ids[: len(located)].tolist(),
-        )
+        rows, bones = self._rows(result, located, camera)
+        ids = result.tracks.ids[: len(located)].tolist()
         self._trails = {i: self._trails.get(i) or (deque(), []) for i in ids}
         guessed = "~" if result.located is None else ""
         markers: list[Marker] = []
@@ -161,7 +160,7 @@ class Markers:
         people = zip(ids, rows, bones, *(column.tolist() for column in states), strict=False)
         for track_id, row, skeleton, unseen, posture, fallen in people:
             centre, feet, label, tip = row[:3], row[6:9], row[9:12], row[12:15]
-            rgb, alpha, number = _colour_of(track_id), 0.4 if unseen else 1.0, track_id % 2**31
+            rgb, alpha, number = colour_of(track_id), 0.4 if unseen else 1.0, track_id % 2**31
             colour, text = (*rgb, alpha), f"{guessed}{track_id}"
             fill = *(_LOST if fallen else rgb), (0.2 if skeleton and not fallen else 0.45) * alpha
             line = (*_ORIGIN, 0.02 if skeleton else 0.06, 0, 0, *colour)
@@ -227,9 +226,9 @@ class Markers:
 
 def _above(row: list[float], metres: float) -> list[float]:
     """Return the point so far above a person's ID."""
-    feet, label = row[6:9], row[9:12]
-    rise = metres / max(math.dist(feet, label), 0.1)
-    return [high + (high - low) * rise for low, high in zip(feet, label, strict=True)]
+    a, b, c, x, y, z = row[6:12]
+    rise = metres / max(math.hypot(x - a, y - b, z - c), 0.1)
+    return [x + (x - a) * rise, y + (y - b) * rise, z + (z - c) * rise]
 
 
 def _body_markers(
@@ -248,9 +247,7 @@ def _body_markers(
     if text := "FALLEN" if fallen else _POSTURE_NAMES[posture]:
         size, shade = (0.25, (*_LOST, 1)) if fallen else (0.16, colour)
         markers.append(_label("posture", number, _above(row, 0.25), size, shade, text))
-    if not math.isnan(row[22]):
-        chest = [low + (high - low) * _CHEST for low, high in zip(row[:3], row[3:6], strict=True)]
-        tip = [at + _FACING_LENGTH * way for at, way in zip(chest, row[22:], strict=True)]
+    if not math.isnan(row[25]):
         style = (*_ORIGIN, 0.03, 0.08, 0, 1, 1, 1, colour[3])
-        markers.append(("facing", number, _ARROW, style, chest + tip, ""))
+        markers.append(("facing", number, _ARROW, style, row[22:], ""))
     return markers

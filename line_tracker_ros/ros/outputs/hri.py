@@ -50,6 +50,7 @@ class Humans:
         self._matches = self._publisher("hri_msgs/IdsMatch", "/humans/candidate_matches")
         self._tf = self._publisher("tf2_msgs/TFMessage", "/tf")
         self._bodies: dict[str, dict[str, Any]] = {}
+        self._retired: list[Any] = []
         self._second = -1
 
     def _publisher(self, kind: str, name: str) -> Any:
@@ -94,10 +95,14 @@ class Humans:
         """Say that no body is tracked."""
         self._list([], make("std_msgs/Header"), offer=False)
 
+    def destroy_retired(self) -> None:
+        """Remove the topics of those who have gone. Only the executor's thread may do that."""
+        while self._retired:
+            self._node.destroy_publisher(self._retired.pop())
+
     def _list(self, names: list[str], header: Any, *, offer: bool) -> None:
         for name in self._bodies.keys() - names:
-            for publisher in self._bodies.pop(name).values():
-                self._node.destroy_publisher(publisher)
+            self._retired += self._bodies.pop(name).values()
         new = [name for name in names if name not in self._bodies]
         for name in new:
             folder = f"/humans/bodies/{name}"

@@ -92,7 +92,10 @@ class Outputs:
                 self._upright_frame.update(result)
 
     def publish_silence(self, settings: Settings, target: TargetState, patience: float) -> None:
-        """Say that the tracker is blind, if no frame was published for `patience` seconds."""
+        """Say that the tracker is blind, if no frame was published for `patience` seconds.
+
+        Call it often, from the executor's thread.
+        """
         with self._lock:
             if (silence := time.monotonic() - self._published_at) >= patience:
                 self._adopt(settings)
@@ -101,6 +104,8 @@ class Outputs:
                 self._target.publish_silence(now, target, min(silence, 2**30))
                 if self._humans:
                     self._humans.clear()
+            if self._humans:
+                self._humans.destroy_retired()
 
     def _adopt(self, settings: Settings) -> None:
         self._settings = self._obstacles.settings = settings

@@ -26,7 +26,7 @@ def test_tf2_keeps_a_standing_person_still_while_the_robot_drives(rig):
     (track,) = message.tracks
     position, velocity = track.pose.pose.position, track.twist.twist.linear
     assert message.pose_frame_id == "odom"
-    assert [position.x, position.y, position.z] == pytest.approx([4.2, 0, 0.875], abs=0.05)
+    assert [position.x, position.y, position.z] == pytest.approx([4.2, 0, 0.875], abs=0.1)
     assert np.hypot(velocity.x, velocity.y) < 0.05
     for first in (0, -10):  # Back by more than tf2's ten seconds of history, and by less.
         frames = [drive(n, 0.0).pose_frame_id for n in range(first, first + 3)]

@@ -34,7 +34,7 @@ def test_a_silent_camera_gives_the_lowest_speed_and_a_late_listener_gets_the_sta
     from line_tracker_ros.ros.runtime import message_class
 
     near, statuses = rig.listen("line_tracker_ros/Proximity", "tracks/proximity"), []
-    rig.start(target__coast=0.5).calibrate()
+    rig.start(target__coast=0.5, node__stall_time=60.0).calibrate()
     rig.track(rig.image(0))
     assert rig.set("target.id", 2).successful
     rig.track(rig.image(1))
