@@ -28,7 +28,8 @@ def head_regions(result: Result) -> Floats:
     found = found.take(usable_rows(found.boxes, found.scores))
     boxes = np.concatenate([found.boxes, tracks.boxes[tracks.detections < 0]])
     for row, (box, corners) in enumerate(zip(boxes, corners_of(boxes), strict=True)):
-        region, head = corners + _MARGIN * box[2:].min() * _OUTWARDS, np.zeros((0, 2))
+        region = corners + _MARGIN * box[2:].min() * _OUTWARDS
+        head: Floats = np.zeros((0, 2))
         if row < len(found) and found.keypoints is not None and found.scores[row] >= _SURE:
             joints = found.keypoints[row, HEAD]
             head = joints[(joints[:, 2] >= IN_VIEW) & np.isfinite(joints.sum(axis=1)), :2]

@@ -203,3 +203,36 @@ def test_a_bodys_frame_has_z_towards_the_head_and_openposes_joints():
     axes = Rotation.from_quat(poses[:, 3:]).as_matrix()
     assert axes[:, :, 0] == pytest.approx(np.array([[0, 1, 0], [0, 0, 1]]), abs=1e-4)
     assert axes[:, :, 2] == pytest.approx(np.array([[0, 0, 1], [1, 0, 0]]), abs=1e-4)
+
+
+def test_the_player_passes_on_a_bags_scans_and_zones(rig, tmp_path):
+    import recordings
+
+    from line_tracker_ros.io.outputs.schemas import make
+    from line_tracker_ros.ros.runtime import message_class
+
+    def messages():
+        grid = make("nav_msgs/OccupancyGrid", header=recordings.header(0, "odom"), data=[0, 100])
+        grid.info.width, grid.info.height, grid.info.resolution = 2, 1, 0.5
+        grid.info.origin.position.x = 3.0
+        yield 0, "/zones", grid
+        yield 0, "/tf_static", recordings.transform(0, "base", "laser", [0, 0, 0], [0, 0, 0, 1])
+        for n, topic, message in recordings.rgbd(5):
+            yield n, topic, message
+            if topic == "/tf":
+                fields = {"angle_increment": -0.5, "ranges": [2.0, 0.0, 1.0 + n]}
+                header = recordings.header(n, "laser")
+                yield n, "/scan", make("sensor_msgs/LaserScan", header=header, **fields)
+
+    scans, grids = rig.listen("sensor_msgs/LaserScan", "scan"), []
+    rig.listen("sensor_msgs/Image", "image")
+    rig.node.create_subscription(
+        message_class("nav_msgs/OccupancyGrid"), "zones", grids.append, latched()
+    )
+    bag = str(recordings.write_bag(tmp_path / "bag", messages()))
+    rig.spawn("player_node", {"source": bag, "loop": True}, {"/clock": "clock", "/tf": "tf"})
+    scan = rig.wait(lambda: grids and [m for m in scans if m.ranges[2] == 3], 60)[0]
+    assert (list(scan.ranges), scan.angle_increment) == ([2, np.inf, 3], -0.5)
+    assert (scan.header.frame_id, scan.header.stamp.nanosec) == ("laser", 323_456_789)
+    info = grids[0].info
+    assert (list(grids[0].data), info.width, info.origin.position.x) == ([0, 100], 2, 3)
