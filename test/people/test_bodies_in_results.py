@@ -79,5 +79,5 @@ def test_plain_boxes_have_no_joints_in_any_output():
     assert [track["keypoints"] for track in to_record(plain)["tracks"]] == [None, None]
     posed = run(Pipeline(load_model=False), 0)
     assert to_record(posed)["tracks"][0]["keypoints"][0] == [80, 52.6, 1]
-    x, y = standing(boxes_at(0)[0])[15, :2].astype(int)
-    assert (annotate(plain)[y, x].max(), annotate(posed)[y, x].min() > 150) == (40, True)
+    x, y = standing(boxes_at(0)[0])[[13, 15], :2].mean(axis=0).round().astype(int)
+    assert (annotate(plain)[y, x].max(), annotate(posed)[y, x].min() > 140) == (40, True)

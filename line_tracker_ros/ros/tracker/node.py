@@ -57,7 +57,7 @@ class TrackerNode(LifecycleNode):  # type: ignore[misc]
         self._worker: Worker | None = None
         self._stopped_worker: Worker | None = None
         self._failure = ""
-        self._ids = itertools.count(1)
+        self._ids, self._recorder = itertools.count(1), Recorder()
         self.diagnostics, self._target = Diagnostics(), Target()
         self._settings = Settings().with_values(declare_parameters(self, SPECS, self._accept))
         if self._settings.target.id:
@@ -67,7 +67,7 @@ class TrackerNode(LifecycleNode):  # type: ignore[misc]
                 self._settings.target.id,
             )
             self.set_parameters([Parameter("target.id", value=0)])
-        self._outputs, self._recorder = Outputs(self), Recorder()
+        self._outputs = Outputs(self)
         serve_recordings(self, self._recorder, lambda: self._settings)
         self._diagnostics_publisher = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_service(Trigger, "~/reset", self._on_reset)

@@ -89,7 +89,7 @@ def test_a_run_that_fails_replaces_none_of_its_outputs(tmp_path, monkeypatch, cl
     source.live = live
     monkeypatch.setattr("line_tracker_ros.cli.footage.open_source", lambda *_, **__: source)
     write_atomically(out / "a.txt", b"old")
-    with full_disk(5000):
+    with full_disk(15000):
         status = cli(
             "track", "--detections", "any", "--out", out / "a.txt", "--out", out / "b.jsonl"
         )[0]

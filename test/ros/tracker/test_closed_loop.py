@@ -166,7 +166,7 @@ def test_a_robot_follows_its_target_round_a_pillar(rig, fixed_frame):
         hidden = 0 < behind.real < 1 and abs(behind.imag * (person - base.place)) < 0.17
         world.show([None if hidden else person])
         point = world.this_frames(poses).pose.position
-        rig.wait(lambda: statuses[-1].header.stamp == world.header.stamp)
+        rig.wait(lambda: statuses and statuses[-1].header.stamp == world.header.stamp)
         (goal,), _ = world.on_floor(np.array([[point.x, point.y, point.z]]))
         place = base.relative(goal)
         base.drive(min(max(abs(place) - 2.2, 0), 0.8), 2 * cmath.phase(place))
