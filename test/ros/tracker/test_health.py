@@ -81,7 +81,8 @@ def test_every_frame_of_a_lossless_backlog_has_its_own_depth(rig, order):
     for n in range(1, count + 1) if order == "depth ahead" else ():
         colour(n)
     rig.wait(lambda: len(rig.tracks) > count, 120)
-    assert {t.range_source == t.DEPTH for m in rig.tracks[1:] for t in m.tracks} == {True}
+    without = [n for n, m in enumerate(rig.tracks) for t in m.tracks if t.range_source != t.DEPTH]
+    assert (set(without) - {0}, len(rig.tracks[-1].tracks)) == (set(), 2), rig.log
 
 
 def test_a_refused_change_applies_none_of_its_parameters(rig):
