@@ -37,6 +37,8 @@ _log = logging.getLogger(__name__)
 _RAW, _COMPRESSED = "sensor_msgs/Image", "sensor_msgs/CompressedImage"
 _KEPT_MESSAGES = 10
 _POLL = 0.001
+_REPAIR = 4.0
+"""Seconds. Fast DDS sends a lost message again after its next heartbeat, which takes up to 3 s."""
 _SAME_IMAGE = 0.1
 """Seconds by which an image's stamp may differ from that of its detections."""
 
@@ -84,6 +86,8 @@ class Inputs:
         self._depths = DepthPairing(MessageBuffer(_KEPT_MESSAGES, patient=lossless))
         self._images = MessageBuffer(_KEPT_MESSAGES, patient=lossless)
         self._surroundings = Surroundings(patient=lossless)
+        self._awaited: dict[MessageBuffer, int] = {}
+        """How many messages each had when a wait for a repair failed. It is not tried again."""
         self._info: Any = None
         self._depth_info: Any = None
         self._static = StaticTransforms(node)
@@ -324,10 +328,18 @@ class Inputs:
         return time.monotonic() - self._last_depth < 0.5
 
     def _wait_for(self, messages: MessageBuffer, stamp: int, settings: Settings) -> None:
-        """A frame's companion may arrive just after it. In a backlog, others come first."""
-        count, deadline = messages.count, time.monotonic() + settings.node.transform_wait
-        while time.monotonic() < deadline and not messages.has_caught_up(stamp):
+        """A frame's companion may arrive just after it. In a backlog, others come first.
+
+        There the sender is ahead, so a silence is more likely a loss that DDS has yet to repair.
+        """
+        count, since = messages.count, time.monotonic()
+        while not messages.has_caught_up(stamp):
+            backlog = self._lossless and self._frame_queue.has_backlog
+            if backlog and messages.count > count:
+                count, since = messages.count, time.monotonic()
+            repairing = backlog and count > self._awaited.get(messages, 0)
+            if time.monotonic() - since >= (_REPAIR if repairing else settings.node.transform_wait):
+                self._awaited |= {messages: count} if repairing else {}
+                return
             with self._frame_queue.overflowing():
                 time.sleep(_POLL)
-            if self._lossless and messages.count > count and self._frame_queue.has_backlog:
-                count, deadline = messages.count, time.monotonic() + settings.node.transform_wait
