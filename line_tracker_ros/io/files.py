@@ -72,7 +72,7 @@ class PartialFile:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 _remove_partial(other)
         # Processes in different containers may have the same ID.
-        self.path = target.with_name(f".{secrets.randbelow(10**9)}{ending}")
+        self.path = target.with_name(f".{secrets.randbelow(10**9):09d}{ending}")
         self.folder = _folder_of(self.path)
         """For a library that writes a folder. It is not made here, but is removed with the file."""
         self._lock = self.path.open("xb")
