@@ -30,7 +30,8 @@ def likely_encoding(message: Any) -> str:
         return ""
     step = message.step if 0 < message.step * height <= len(data) else len(data) // height
     first = np.linspace(0, height // 2 - 1, _ROWS).astype(int) * 2
-    upper, lower = data[: height * step].reshape(height, step)[[first, first + 1]].astype(np.int16)
+    rows = data[: height * step].reshape(height, step)
+    upper, lower = rows[first].astype(np.int16), rows[first + 1].astype(np.int16)
     bayer = _GREENS.get(name.removeprefix("bayer_").removesuffix("8"))
     stated = 2 if name in (*_YUV, "mono16") else 1 if bayer is not None else _BYTES.get(name)
     if stated is None:

@@ -51,7 +51,9 @@ def expected_preprocessing(
 
     def mean_score(found: Detections) -> float:
         same = iou_matrix(corners_of(boxes), corners_of(found.boxes)) > _SAME_IOU
-        return float((same * found.scores).max(axis=1, initial=0).mean())
+        # At a wrong scale a network may fire everywhere, and so on the figures too.
+        strays = np.sort(found.scores[~same.any(axis=0)])[-_FIGURES:]
+        return float((same * found.scores).max(axis=1, initial=0).mean() - strays.sum() / _FIGURES)
 
     if (score := mean_score(found := find(picture, usual))) >= _GOOD:
         return usual
