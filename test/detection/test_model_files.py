@@ -56,7 +56,9 @@ def test_damaged_weights_and_learned_parts_are_refused(tmp_path):
 @pytest.fixture
 def two_files(tmp_path, blob_model):
     options = {"location": "a.onnx.data", "size_threshold": 0}
-    onnx.save(onnx.load(blob_model), tmp_path / "a.onnx", save_as_external_data=True, **options)
+    onnx.save(
+        onnx.load(blob_model), str(tmp_path / "a.onnx"), save_as_external_data=True, **options
+    )
     return tmp_path / "a.onnx", tmp_path / "a.onnx.data"
 
 

@@ -58,7 +58,7 @@ class Figure:
 
     @cached_property
     def surface(self):
-        ends = self.joints[_LIMBS]
+        ends = self.joints[np.array(_LIMBS)]
         shares = np.linspace(0, 1, 8)[:, None, None]
         axes = ends[:, 0] + shares * (ends[:, 1] - ends[:, 0])
         return (axes.reshape(-1, 1, 3) + self.stature * _BALL).reshape(-1, 3)
