@@ -20,6 +20,15 @@ pytestmark = [
 ]
 
 
+@pytest.fixture(autouse=True)
+def usual_scale(monkeypatch):
+    """An untrained network scores at random, which says nothing about the scale it expects."""
+    monkeypatch.setattr(
+        "line_tracker_ros.detection.external.layout_detector.expected_preprocessing",
+        lambda find, usual, size, name: usual,
+    )
+
+
 def detect(path, image, min_score, labels=""):
     values = {"model": str(path), "detector.labels": labels, "detector.min_score": min_score}
     values |= {"backend": "onnxruntime", "detector.threads": 1}

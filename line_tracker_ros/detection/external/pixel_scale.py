@@ -51,9 +51,7 @@ def expected_preprocessing(
 
     def mean_score(found: Detections) -> float:
         same = iou_matrix(corners_of(boxes), corners_of(found.boxes)) > _SAME_IOU
-        # At a wrong scale a network may fire everywhere, and so on the figures too.
-        strays = np.sort(found.scores[~same.any(axis=0)])[-_FIGURES:]
-        return float((same * found.scores).max(axis=1, initial=0).mean() - strays.sum() / _FIGURES)
+        return float((same * found.scores).max(axis=1, initial=0).mean())
 
     if (score := mean_score(found := find(picture, usual))) >= _GOOD:
         return usual
