@@ -174,8 +174,9 @@ class FineTuning:
                 loss = loss + _REHEARSAL_WEIGHT * drift
         if not loss.isfinite():
             raise UserError(f"the loss is not finite at step {self.steps}; check the labels")
+        mined = self._site.hard_negatives
         for crop, scores in zip(own, step.scores.float().cpu().numpy(), strict=False):
-            self._site.hard_negatives.update(crop, scores)
+            mined.update(mined.backgrounds(crop), scores, self._network.stride)
         torch.autograd.backward(self._precision.scaler.scale(loss))
         self._optimiser.step(rate, self._precision.scaler)
 

@@ -117,6 +117,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--validate-every", "steps between validations", **count)
     add("--seed", "the random seed", type=bounded(int, 0, 2**31), metavar="N")
     add("--device", "where to train", choices=("auto", "cpu", "cuda"))
+    add(
+        "--workers",
+        "processes that draw batches ahead; default one per spare core with a GPU, else none",
+        type=bounded(int, 0, 1024),
+        metavar="N",
+    )
 
 
 def run(arguments: Namespace) -> None:

@@ -3,8 +3,9 @@
 import copy
 import logging
 import math
+import os
 from collections import defaultdict
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -27,13 +28,11 @@ from line_tracker_ros.tracking.cues import given
 from line_tracker_ros.training.compute.distributed import DistributedContext
 from line_tracker_ros.training.compute.feature_cache import FeatureCache
 from line_tracker_ros.training.compute.precision import MixedPrecision
+from line_tracker_ros.training.data.batches import Batch, Batches, Request
 from line_tracker_ros.training.data.formats.labels import read_labels
 from line_tracker_ros.training.data.mosaic import MosaicSampler
-from line_tracker_ros.training.data.outlines import read_outlines
 from line_tracker_ros.training.data.photo import Photo, PhotoMemory
-from line_tracker_ros.training.data.reid.pairs import ReidPairSampler, Scene
-from line_tracker_ros.training.data.targets import make_batch
-from line_tracker_ros.training.data.tiles import Crop
+from line_tracker_ros.training.data.reid.pairs import ReidPairSampler
 from line_tracker_ros.training.embedding import evaluate, with_identities
 from line_tracker_ros.training.identity import galleries
 from line_tracker_ros.training.losses.common import Step
@@ -50,8 +49,6 @@ _log = logging.getLogger(__name__)
 _PRUNING_CROPS = 320
 _EVALUATION_CROPS = 160
 _AVERAGED_STEPS = 250
-_ASPECTS = (1.7, 1.7, 1.25, 0.8)
-"""The batches' widths over their heights, when their shape varies."""
 _REUSES = 4
 """How many steps use a cached crop, on average."""
 _MEMORY_SHARE = 0.4
@@ -83,15 +80,7 @@ class Run:
             recipe = replace(recipe, steps=steps)
         self.recipe, self._context = recipe, context
         self.checkpoint = recipe.out / "checkpoint.safetensors"
-        self._mosaics = MosaicSampler(
-            photos,
-            recipe.crop,
-            recipe.square_stretch,
-            recipe.rotate,
-            recipe.paste,
-            recipe.windows,
-            read_outlines(recipe.outlines, photos) if recipe.outlines else (),
-        )
+        self._batches = Batches(recipe, photos, context.rank)
         if recipe.joints and not any(photo.joints[..., 3].any() for photo in photos):
             raise UserError(f"{recipe.labels} has no person with COCO's 17 keypoints")
         torch.manual_seed(recipe.seed)
@@ -107,9 +96,6 @@ class Run:
         else:
             self.average, self.crops = first_network(recipe, self._sample_images)
             self._kept_info = kept_info(recipe, self.average) if recipe.joints_only else None
-        self._reid_pairs = (
-            ReidPairSampler(photos, recipe.square_stretch) if recipe.identities else None
-        )
         self.average.to(context.device, memory_format=torch.channels_last).eval()  # type: ignore[call-overload]
         context.share(self.average)
         self._network = copy.deepcopy(self.average).train()
@@ -134,68 +120,77 @@ class Run:
                 self._cache = FeatureCache(self._network, recipe.replay)
         self._optimiser = Optimiser(self._network, muon=not recipe.adam, heads_only=recipe.frozen)
         self._optimiser.restore(state)
-        mined = self._mosaics.hard_negatives
+        mined = self._batches.hard_negatives
         if _HARD_NEGATIVES in state and state[_HARD_NEGATIVES].shape == mined.table.shape:
             mined.table = state[_HARD_NEGATIVES].numpy().copy()
         self._precision = MixedPrecision(self._network, context.device)
-
-    def _batch(
-        self, count: int, stride: int, *, paired: bool = False
-    ) -> tuple[list[Crop], dict[str, Tensor]]:
-        """Draw a batch. Its seed is the crop count, so a resumed run sees the same data."""
-        rng = np.random.default_rng((self.recipe.seed, self.crops, self._context.rank))
-        aspect = rng.choice(_ASPECTS) if self.recipe.vary_shape else 1.0
-        width, height = (32 * round(self.recipe.crop / 32 * aspect**power) for power in (0.5, -0.5))
-        generators = map(np.random.default_rng, rng.integers(2**63, size=count))
-        with ThreadPoolExecutor(min(torch.get_num_threads(), count)) as pool:
-            crops = list(pool.map(lambda own: self._mosaics.draw(own, (width, height)), generators))
-        batch = make_batch(rng, crops, stride, paired=paired)
-        return crops, {name: torch.from_numpy(values) for name, values in batch.items()}
-
-    def _scenes(self, reid_pairs: ReidPairSampler) -> list[tuple[Scene, Scene]]:
-        rng = np.random.default_rng((self.recipe.seed, self.crops, self._context.rank, 1))
-        return [
-            (a.jittered(rng), b.jittered(rng)) for a, b in reid_pairs.draw(rng, self.recipe.batch)
+        trained = self._network.state_dict(keep_vars=True)
+        self._averaged = [
+            (mean, trained[name].detach())
+            for name, mean in self.average.state_dict().items()
+            if mean.is_floating_point() and (mean.ndim < 4 or trained[name].requires_grad)
         ]
+        self._ahead = self._drawn_ahead()
 
     def _sample_images(self) -> Tensor:
-        return self._batch(_PRUNING_CROPS, 32)[1]["image"].permute(0, 3, 1, 2).float()
+        batch = self._batches.draw(Request(self.crops, _PRUNING_CROPS, 32))
+        return batch.tensors["image"].permute(0, 3, 1, 2).float()
+
+    def _trains_motion(self, step: int) -> bool:
+        return step % self.recipe.motion_every == 0 and not self.recipe.joints_only
+
+    def _request(self, step: int, crops: int, count: int) -> Request:
+        paired = self._trains_motion(step) or PREVIOUS in self.average.architecture.stem_inputs
+        return Request(crops, count, self.average.stride, paired)
+
+    def _drawn_ahead(self) -> Iterator[Batch] | None:
+        """Return the remaining batches, if workers draw them. Cached features need none."""
+        recipe, context, gpu = self.recipe, self._context, self._context.device.type == "cuda"
+        spare = len(os.sched_getaffinity(0)) // context.size - 1 if gpu else 0
+        workers = spare if recipe.workers is None else recipe.workers
+        if workers < 1 or self._cache is not None:
+            return None
+        requests = [
+            self._request(step, self.crops + done * recipe.batch * context.size, recipe.batch)
+            for done, step in enumerate(range(self.step, recipe.steps))
+        ]
+        return self._batches.ahead(requests, workers, pinned=gpu)
+
+    def _next_batch(self) -> Batch:
+        if self._ahead is not None:
+            return next(self._ahead)
+        fresh = self.recipe.batch
+        if self._cache is not None and len(self._cache) >= min(_REUSES * fresh, self.recipe.replay):
+            fresh = math.ceil(fresh / _REUSES)
+        return self._batches.draw(self._request(self.step, self.crops, fresh))
 
     def advance(self) -> dict[str, float]:
         """Take one step and return its losses."""
-        recipe, device = self.recipe, self._context.device
-        fresh = recipe.batch
-        if self._cache is not None and len(self._cache) >= min(_REUSES * fresh, recipe.replay):
-            fresh = math.ceil(fresh / _REUSES)
-        moving = device.type == "cuda" or self.step % recipe.motion_every == 0
-        pairs = (fresh + 1) // 2 if moving and not recipe.joints_only else 0
-        paired = pairs > 0 or PREVIOUS in self.average.architecture.stem_inputs
-        crops, batch = self._batch(fresh, self.average.stride, paired=paired)
-        batch = {name: values.to(device) for name, values in batch.items()}
+        recipe, device, drawn = self.recipe, self._context.device, self._next_batch()
+        batch = {name: t.to(device, non_blocking=True) for name, t in drawn.tensors.items()}
+        fresh = len(batch["image"])
+        pairs = (fresh + 1) // 2 if self._trains_motion(self.step) else 0
         torch.manual_seed(recipe.seed + self.crops)
         with self._precision.autocast():
             if self._cache is not None:
                 batch = self._cache.mix(batch, recipe.batch, self.crops)
             step = forward(self._network, batch, pairs)
             losses = step.losses
-            if self._reid_pairs and (heads := self._network.embeddings):
-                losses = with_identities(
-                    losses, self._network, heads, self._scenes(self._reid_pairs)
-                )
-        if not losses["total"].isfinite():
+            if drawn.scenes and (heads := self._network.embeddings):
+                losses = with_identities(losses, self._network, heads, drawn.scenes)
+        values = dict(zip(losses, torch.stack(list(losses.values())).tolist(), strict=True))
+        if not math.isfinite(values["total"]):
             raise UserError(f"the loss is not finite at step {self.step}; lower --rate")
-        for crop, scores in zip(crops, step.scores[:fresh].float().cpu().numpy(), strict=True):
-            self._mosaics.hard_negatives.update(crop, scores)
+        scores = step.scores[:fresh].float().cpu().numpy()
         torch.autograd.backward(self._precision.scaler.scale(losses["total"]))
+        for tiles, own in zip(drawn.backgrounds, scores, strict=True):
+            self._batches.hard_negatives.update(tiles, own, self.average.stride)
         self._context.average_gradients(self._network)
         self._optimiser.step(recipe.rate_at(self.step), self._precision.scaler)
         self.step, self.crops = self.step + 1, self.crops + fresh * self._context.size
-        share = 1 / min(1 + self.step / 10, _AVERAGED_STEPS)
-        live = self._network.state_dict(keep_vars=True)
-        for name, mean in self.average.state_dict().items():
-            if mean.is_floating_point() and (mean.ndim < 4 or live[name].requires_grad):
-                mean.lerp_(live[name].detach(), share)
-        return {name: value.item() for name, value in losses.items()}
+        means, live = zip(*self._averaged, strict=True)
+        torch._foreach_lerp_(means, live, 1 / min(1 + self.step / 10, _AVERAGED_STEPS))
+        return values
 
     def save(self) -> None:
         """Write the checkpoint. Its main network is the average, so it also serves as weights."""
@@ -203,7 +198,7 @@ class Run:
         header: dict[str, Any] = {"step": self.step, "crops": self.crops}
         if self._kept_info:
             header["model"] = self._kept_info
-        mined = {_HARD_NEGATIVES: torch.tensor(self._mosaics.hard_negatives.table)}
+        mined = {_HARD_NEGATIVES: torch.tensor(self._batches.hard_negatives.table)}
         save_weights(self.checkpoint, self.average, header, live | mined | self._optimiser.state())
 
 

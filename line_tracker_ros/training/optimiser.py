@@ -3,6 +3,9 @@
 torch's own Muon takes only matrices and works in bfloat16, which most CPUs emulate slowly.
 """
 
+from collections import defaultdict
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor, nn
 
@@ -18,25 +21,31 @@ TRACKER_HEADS = ("embeddings", "memory_head", "motion_head")
 """The modules that only the papers' trackers read."""
 
 
-def orthogonalise(matrix: Tensor) -> Tensor:
-    """Return `matrix` with its singular values pushed towards 1.
+def orthogonalise(matrices: Sequence[Tensor]) -> list[Tensor]:
+    """Return the matrices with their singular values pushed towards 1.
 
-    The Newton-Schulz steps run on the small Gram matrix, and reach the wide one only once.
+    The Newton-Schulz steps run on the small Gram matrices, and reach the wide ones only once.
+    Those of one size share each call, since a GPU spends its time on the calls.
     """
-    if matrix.shape[0] > matrix.shape[1]:
-        return orthogonalise(matrix.T).T
-    a, b, c = _NEWTON_SCHULZ
+    wide = [matrix.T if len(matrix) > matrix.shape[1] else matrix for matrix in matrices]
     # A layer that few anchors train has gradients so small that their squares would underflow.
-    matrix = matrix / matrix.abs().max().clamp(min=1e-30)
-    gram = matrix @ matrix.T
-    largest = gram.norm() + 1e-20
-    gram = gram / largest
-    product = identity = torch.eye(len(gram), device=gram.device)
-    for _ in range(4):
-        step = a * identity + b * gram + c * gram @ gram
-        product, gram = step @ product, step @ gram @ step
-    result: Tensor = (product / largest.sqrt()) @ matrix
-    return result
+    peaks = torch.stack(torch._foreach_norm(wide, torch.inf)).clamp(min=1e-30)
+    wide = [matrix / peak for matrix, peak in zip(wide, peaks, strict=True)]
+    by_size = defaultdict(list)
+    for index, matrix in enumerate(wide):
+        by_size[len(matrix)].append(index)
+    a, b, c = _NEWTON_SCHULZ
+    for size, indices in by_size.items():
+        grams = torch.stack([wide[i] @ wide[i].T for i in indices])
+        largest = grams.norm(dim=(1, 2), keepdim=True) + 1e-20
+        grams = grams / largest
+        products = identity = torch.eye(size, device=grams.device)
+        for _ in range(4):
+            steps = torch.baddbmm(a * identity + b * grams, grams, grams, alpha=c)
+            products, grams = steps @ products, steps @ grams @ steps
+        for index, product in zip(indices, products / largest.sqrt(), strict=True):
+            wide[index] = product @ wide[index]
+    return [w if w.shape == m.shape else w.T for w, m in zip(wide, matrices, strict=True)]
 
 
 class Optimiser:
@@ -84,25 +93,31 @@ class Optimiser:
         """Apply the gradients and clear them. A step whose gradients overflowed is left out."""
         parameters = [*self._filters.values(), *self._others.values()]
         scale = scaler.get_scale()
-        finite = nn.utils.clip_grad_norm_(parameters, _MAX_GRADIENT * scale).isfinite()
-        for parameter in parameters:
-            parameter.grad = (
-                None if parameter.grad is None or not finite else parameter.grad.div_(scale)
-            )
+        finite = bool(nn.utils.clip_grad_norm_(parameters, _MAX_GRADIENT * scale).isfinite())
         scaler.update(scale * (1.0005 if finite else 0.5))
-        for name, weight in self._filters.items():
-            if weight.grad is None:
-                continue
-            momentum = self._momenta[name].lerp_(weight.grad, 1 - _MOMENTUM)
-            update = orthogonalise(weight.grad.lerp(momentum, _MOMENTUM).flatten(1))
+        if finite:
+            torch._foreach_div_([p.grad for p in parameters if p.grad is not None], scale)
+            self._turn_filters(rate)
+            for group, share in zip(self._adam.param_groups, self._shares, strict=True):
+                group["lr"] = rate * share
+            self._adam.step()
+        for parameter in parameters:
+            parameter.grad = None
+
+    def _turn_filters(self, rate: float) -> None:
+        gradients = {name: w.grad for name, w in self._filters.items() if w.grad is not None}
+        if not gradients:
+            return
+        momenta, ahead = [self._momenta[name] for name in gradients], list(gradients.values())
+        torch._foreach_lerp_(momenta, ahead, 1 - _MOMENTUM)
+        torch._foreach_lerp_(ahead, momenta, _MOMENTUM)
+        # In this order, filters that are stored with their channels last need no copy.
+        updates = orthogonalise([each.permute(0, 2, 3, 1).flatten(1) for each in ahead])
+        for name, update in zip(gradients, updates, strict=True):
+            weight = self._filters[name].permute(0, 2, 3, 1)
             share = self._slow_share if self._is_slow(name) else 1.0
             weight.sub_(update.reshape(weight.shape), alpha=rate * share)
-            weight.div_(weight.square().sum((1, 2, 3), keepdim=True).sqrt() + 1e-12)
-            weight.grad = None
-        for group, share in zip(self._adam.param_groups, self._shares, strict=True):
-            group["lr"] = rate * share
-        self._adam.step()
-        self._adam.zero_grad()
+            weight.div_(torch.linalg.vector_norm(weight, dim=(1, 2, 3), keepdim=True) + 1e-12)
 
     def state(self) -> dict[str, Tensor]:
         """Return the tensors that a checkpoint needs to resume."""

@@ -8,7 +8,7 @@ from line_tracker_ros.model_info import PRIOR, STEM_INPUTS
 
 _WARM_UP_STEPS = 60
 _POSTURES_AND_WINDOWS = {"rotate": 0.17, "paste": 0.2, "windows": 0.25}
-_DLA = {"backbone": "dla34", "adam": True}
+_DLA = {"backbone": "dla34", "adam": True, "motion_every": 1}
 _FAIRMOT = {"identities": True, "embedding_channels": 128, "crop": 608, "rate": 1e-4}
 PRESETS: dict[str, dict[str, Any]] = {
     "fast": {},
@@ -76,7 +76,7 @@ class Recipe:
     paste: float = 0.0
     """The share of tiles in which a lying or bent person is pasted into a photo of nobody."""
     motion_every: int = 4
-    """On a CPU, the displacement head trains on one step in this many."""
+    """The displacement head trains on one step in this many."""
     rate: float = 0.008
     adam: bool = False
     drop_at: float | None = None
@@ -104,6 +104,8 @@ class Recipe:
     """Of identity heads that the run adds."""
     bottom_up: bool = False
     """Whether they include SimpleTrack's branch on DLA-34."""
+    workers: int | None = None
+    """Processes that draw batches ahead; by default one per spare core beside a GPU."""
 
     def rate_at(self, step: int) -> float:
         """Return the learning rate: a warm-up, then one drop or a linear decay in the last 60%."""

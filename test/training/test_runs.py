@@ -17,8 +17,10 @@ from line_tracker_ros.networks.weights import load_weights, save_weights
 from line_tracker_ros.pipeline import Pipeline
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.training.compute.distributed import DistributedContext
+from line_tracker_ros.training.data.batches import Batches, Request
 from line_tracker_ros.training.data.formats.labels import read_labels
 from line_tracker_ros.training.data.mosaic import MosaicSampler
+from line_tracker_ros.training.data.photo import Photo
 from line_tracker_ros.training.loop import Run
 from line_tracker_ros.training.recipe import PRESETS, Recipe
 
@@ -104,6 +106,42 @@ def test_a_killed_run_goes_on_to_the_same_weights(tmp_path, footage):
     whole, early = run("whole", 4), run("killed", 2)
     assert not torch.equal(whole["heat_head.1.bias"], early["heat_head.1.bias"])
     torch.testing.assert_close(run("killed", 2), whole)
+
+
+def test_workers_draw_the_same_batches_and_a_resumed_run_follows_on(tmp_path, footage):
+    def losses(folder, steps, workers):
+        options = {"steps": 4, "batch": 2, "crop": 64, "scratch": True, "identities": True}
+        recipe = Recipe(footage, tmp_path / folder, workers=workers, **options)
+        run = Run(recipe, DistributedContext("cpu"))
+        totals = [run.advance()["total"] for _ in range(steps)]
+        run.save()
+        return totals
+
+    alone = losses("alone", 4, 0)
+    assert losses("workers", 2, 2) + losses("workers", 2, 1) == pytest.approx(alone, rel=1e-4)
+
+
+def test_a_worker_sees_new_false_alarms_and_names_a_damaged_photo(tmp_path):
+    empty = np.zeros((0, 4))
+    person, nobody = (
+        Photo(tmp_path / "person.png", np.array([[20.0, 10, 50, 90]]), empty),
+        Photo(tmp_path / "nobody.png", empty, empty),
+    )
+    for photo in (person, nobody):
+        cv2.imwrite(str(photo.path), np.full((100, 100, 3), 90, np.uint8))
+    batches = Batches(Recipe(tmp_path, tmp_path, crop=64), [person, nobody], 0)
+    drawn = batches.ahead([Request(n, 32, 8) for n in range(20)], 1, pinned=False)
+
+    def turned_tiles():
+        tiles = [tile for crop in next(drawn).backgrounds for tile in crop]
+        return sum(tile.linear[0, 0] == 0 for tile in tiles)
+
+    assert turned_tiles() == 0
+    batches.hard_negatives.table[0] = 100, 0, 50, 50, 0, 1, 1, 0
+    assert sum(turned_tiles() for _ in range(5)) > 0
+    person.path.write_bytes(b"damaged")
+    with pytest.raises(UserError, match=r"^cannot decode the photo \S+person.png$"):
+        list(drawn)
 
 
 @pytest.mark.parametrize(

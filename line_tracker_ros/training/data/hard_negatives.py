@@ -1,5 +1,8 @@
 """Hard negative mining: the network's own false alarms in photos of nobody are shown again."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.random import Generator
 
@@ -12,6 +15,19 @@ _KEPT_SHARE = 0.6
 """What remains of a false alarm's score when its photo is seen again without it."""
 _FULL_POOL = 40.0
 """The sum of weights from which mining takes its full share. Fewer would be overfitted."""
+
+
+@dataclass(frozen=True)
+class Background:
+    """A tile that shows a photo of nobody."""
+
+    row: int
+    """The photo's, in the table."""
+    corners: tuple[int, int, int, int]
+    origin: Floats
+    """The point of the photo at the tile's corner."""
+    linear: Floats
+    """(2, 2): from a step in the photo to a step in the tile."""
 
 
 class HardNegatives:
@@ -40,18 +56,24 @@ class HardNegatives:
         entry = self.table[row].astype(float)
         return self._photos[row], entry[2:4], entry[4:].reshape(2, 2)
 
-    def update(self, crop: Crop, scores: Floats) -> None:
-        """Record the false alarms in a (rows, columns) map of the network's scores for `crop`."""
-        stride = crop.image.shape[0] // scores.shape[0]
-        for view, (left, top, right, bottom) in crop.views:
-            if (row := self._rows.get(view.photo)) is None:
-                continue
+    def backgrounds(self, crop: Crop) -> list[Background]:
+        """Return the tiles in which any detection is a false alarm."""
+        return [
+            Background(self._rows[view.photo], corners, view.to_photo(np.zeros(2)), view.linear)
+            for view, corners in crop.views
+            if view.photo in self._rows
+        ]
+
+    def update(self, tiles: Iterable[Background], scores: Floats, stride: int) -> None:
+        """Record the false alarms in a (rows, columns) map of the network's scores for a crop."""
+        for tile in tiles:
+            left, top, right, bottom = tile.corners
             # The outermost cells may respond to a person in the next tile.
             first = np.array([left, top]) // stride + 1
             inner = scores[first[1] : bottom // stride - 1, first[0] : right // stride - 1]
-            entry = self.table[row]
+            entry = self.table[tile.row]
             entry[0] *= _KEPT_SHARE
             if inner.size and inner.max() > max(entry[0], _MIN_SCORE):
                 cell = first + np.unravel_index(inner.argmax(), inner.shape)[::-1]
-                place = view.to_photo((cell + 0.5) * stride - [left, top])
-                entry[:] = inner.max(), entry[1] + 1, *place, *view.linear.ravel()
+                step = np.linalg.solve(tile.linear, (cell + 0.5) * stride - [left, top])
+                entry[:] = inner.max(), entry[1] + 1, *(tile.origin + step), *tile.linear.ravel()

@@ -36,12 +36,15 @@ class PhotoMemory:
     def __init__(self, share: float) -> None:
         self._free = share * os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
         self.pixels: dict[Path, Image] = {}
+        self.full = False
 
     def offer(self, path: Path, image: Image) -> None:
         """Keep the image if there is room."""
-        if image.nbytes <= self._free:
+        if image.nbytes <= self._free and not self.full:
             image.flags.writeable = False
             self.pixels[path], self._free = image, self._free - image.nbytes
+        else:
+            self.full = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +116,11 @@ class Photo:
         if self.memory:
             self.memory.offer(self.path, image)
         return image
+
+    def keep(self) -> None:
+        """Decode the photo now, if its memory has room."""
+        if self.memory and not self.memory.full:
+            self.read()
 
     def size(self) -> tuple[int, int]:
         """Return the width and height, from the file's header if that can be read."""

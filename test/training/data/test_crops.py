@@ -86,11 +86,11 @@ def test_false_alarms_are_drawn_again_until_they_stop(photos):
     assert mined.draw(rng) is None
     for crop in (sampler.draw(rng) for _ in range(150)):
         blue = crop.image[4::8, 4::8, 0] > 250
-        mined.update(crop, 0.9 * blue)
+        mined.update(mined.backgrounds(crop), 0.9 * blue, 8)
     places = [drawn[1] for _ in range(50) if (drawn := mined.draw(rng))]
     assert len(places) > 5
     assert np.abs(np.array(places) - (330, 60)).max() < 14
     before = mined.table[:, 0].sum()
     for crop in (sampler.draw(rng) for _ in range(250)):
-        mined.update(crop, np.zeros((32, 32)))
+        mined.update(mined.backgrounds(crop), np.zeros((32, 32)), 8)
     assert mined.table[:, 0].sum() < 0.5 * before

@@ -32,7 +32,7 @@ def test_orthogonalising_evens_out_the_singular_values(scale):
     matrix = (
         torch.randn(8, 30, generator=torch.Generator().manual_seed(0)) * torch.arange(1, 9)[:, None]
     )
-    values = torch.linalg.svdvals(orthogonalise(scale * matrix))
+    values = torch.linalg.svdvals(orthogonalise([scale * matrix, torch.randn(matrix.T.shape)])[0])
     assert 0.6 < values.min() < values.max() < 1.3
 
 
