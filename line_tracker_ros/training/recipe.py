@@ -21,8 +21,8 @@ PRESETS: dict[str, dict[str, Any]] = {
     | {"steps": 1500, "batch": 16, "crop": 256, "rate": 0.02, "paste": 0.1, "windows": 0.5},
     "bodies": {"init": "linenet-fast", "joints": True, "stem_inputs": (PRIOR,), "vary_shape": True}
     | _POSTURES_AND_WINDOWS
-    | {"steps": 40_000, "batch": 16, "crop": 256, "rate": 0.005, "motion_every": 64}
-    | {"rotate": 0.14, "paste": 0.14, "windows": 0.3},
+    | {"steps": 12_000, "batch": 128, "crop": 256, "rate": 0.01, "motion_every": 64}
+    | {"paste": 0.14, "windows": 0.3},
     "fine-tune": {"init": "linenet-fast", "steps": 1000, "rate": 0.003} | _POSTURES_AND_WINDOWS,
     "identities": {"init": "linenet-fast", "identities": True, "frozen": True}
     | _POSTURES_AND_WINDOWS

@@ -33,11 +33,12 @@ _WEIGHTS = {
     "top": 0.15,
     "top_offset": 0.1,
     "displacement": 0.3,
-    "joint_places": 1.5,
-    "joint_in_view": 1.0,
-    "joint_heat": 2.5,
-    "joint_similarity": 2.3,
+    "joint_places": 0.75,
+    "joint_in_view": 0.6,
+    "joint_heat": 1.25,
+    "joint_similarity": 1.15,
 }
+"""With these, the joints and the boxes give the backbone gradients of about the same size."""
 _GUESSED_SIDE_WEIGHT = 0.4
 """For a side that lies outside the tile. It is learned so that a box covers the whole body."""
 
