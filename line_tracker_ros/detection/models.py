@@ -24,8 +24,8 @@ from line_tracker_ros.model_info import (
 
 _log = logging.getLogger(__name__)
 SHIPPED = Path(__file__).parents[1] / "models"
-HEATMAP_MODEL = "linenet-heatmap"
-"""The network that was first released under the name `linenet-fast`."""
+HEATMAP_MODEL, PYRAMID_MODEL = "linenet-heatmap", "linenet-pyramid"
+"""The networks that the first and the second release had under the name `linenet-fast`."""
 _CHECKPOINTS = (".safetensors", ".pth", ".pt")
 _INTEGER_OPERATORS = ("ConvInteger", "MatMulInteger", "DynamicQuantizeLinear")
 
@@ -102,13 +102,14 @@ def find_model(name: str) -> Model:
 
 
 def model_for_part(name: str, fingerprint: str | None) -> str:
-    """Return `name`, or `HEATMAP_MODEL` for a part that was trained on it by its old name."""
-    renamed = name in (FAST_MODEL, ACCURATE_MODEL) and fingerprint is not None
-    if renamed and fingerprint == find_model(HEATMAP_MODEL).info.fingerprint():
-        _log.warning(
-            "using %s, which is the linenet-fast that this GRNet was made for", HEATMAP_MODEL
-        )
-        return HEATMAP_MODEL
+    """Return `name`, or the earlier `linenet-fast` for a part that was trained on that one."""
+    if name not in (FAST_MODEL, ACCURATE_MODEL) or fingerprint is None:
+        return name
+    for model in (name, PYRAMID_MODEL, HEATMAP_MODEL):
+        if find_model(model).info.fingerprint() == fingerprint:
+            if model != name:
+                _log.warning("using %s, the linenet-fast that this GRNet was made for", model)
+            return model
     return name
 
 
