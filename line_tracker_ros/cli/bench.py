@@ -1,8 +1,9 @@
 """Measure speed on this machine.
 
 With footage, or nothing: the time of each stage, the CPU's share outside the network, and the
-median and worst frame. With sequences that hold only detections: the tracker's time beside the
-peers in the `trackers` package, where that is installed.
+median and worst frame. --peer-model also times both programs on a 640x384 copy of the footage, each
+alone in its process, three times. With sequences that hold only detections: the tracker's time
+beside the peers in the `trackers` package, where that is installed.
 
 examples:
   line-tracker bench walk.mp4 --peer-model yolox_nano.onnx
@@ -22,6 +23,7 @@ from line_tracker_ros.cli.options import add_settings, bounded, files_read, repo
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.evaluation import speed
 from line_tracker_ros.evaluation.passers_by import passers_by
+from line_tracker_ros.evaluation.peer_timing import beside_the_peer
 from line_tracker_ros.evaluation.recording import has_images, record
 from line_tracker_ros.frames import Frame
 from line_tracker_ros.install_hints import extra_command
@@ -39,7 +41,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     """Declare the command's arguments."""
     add, count = parser.add_argument, bounded(int, 1, 10**9)
     add("source", nargs="?", metavar="SOURCE", help="footage, a sequence, or a folder of sequences")
-    add("--frames", type=count, default=200, metavar="N", help="of footage; default 200")
+    add("--frames", type=count, metavar="N", help="of footage; default 200, and 500 with a peer")
     add("--json", type=Path, metavar="FILE", help="also write the figures here")
     add("--camera-info", type=Path, metavar="FILE", help="a calibration, to time the metres too")
     add = parser.add_mutually_exclusive_group().add_argument
@@ -56,6 +58,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     """Print the figures. A soak that the node fails exits with 1."""
     settings, name = settings_of(arguments), arguments.source
+    arguments.frames = arguments.frames or (500 if arguments.peer_model else 200)
     path = Path(name) if name else None
     calibration = arguments.camera_info
     read = files_read(arguments, settings, [path, calibration])
@@ -76,12 +79,15 @@ def run(arguments: Namespace) -> int:
         figures = _association(sequences, settings)
     else:
         name = sequences[0] if sequences else name
-        frames = open_source(name, settings) if name else speed.plain_frames(arguments.frames)
+
+        def frames() -> Iterable[Frame]:
+            return open_source(name, settings) if name else speed.plain_frames(arguments.frames)
+
         if arguments.node or arguments.soak:
-            return _node(arguments, frames, settings)
-        figures = speed.pipeline_times(
-            frames, settings, arguments.frames, arguments.peer_model, camera
-        )
+            return _node(arguments, frames(), settings)
+        figures = speed.pipeline_times(frames(), settings, arguments.frames, camera)
+        if arguments.peer_model:
+            figures |= beside_the_peer(frames(), settings, arguments.frames, arguments.peer_model)
     report(figures, arguments.json)
     return 0
 

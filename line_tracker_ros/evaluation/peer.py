@@ -15,7 +15,7 @@ from line_tracker_ros.detection.base import letterbox
 from line_tracker_ros.detection.external.layout_detector import LayoutDetector
 from line_tracker_ros.detection.models import Model, find_model
 from line_tracker_ros.detection.peaks import suppress_overlaps
-from line_tracker_ros.errors import UserError, first_line, require
+from line_tracker_ros.errors import UserError, first_line
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking import Detections
 from line_tracker_ros.tracking.geometry import boxes_around, corners_of
@@ -133,6 +133,5 @@ def peer_detector(path: str, settings: Settings) -> LayoutDetector:
 
 def peer_pipeline(path: str, settings: Settings) -> Callable[[Image], Any]:
     """Return a YOLO detector followed by BoT-SORT without camera compensation."""
-    require("trackers", "peers", "--peer-model")
     detector, update = peer_detector(path, settings), peer_tracker("BoT-SORT", 30, enable_cmc=False)
     return lambda image: update(for_peers(detector.detect(image)))

@@ -1,4 +1,4 @@
-"""Time per frame, by stage and beside the peers. They alternate, to run under equal load."""
+"""Time per frame by stage, and the association's beside the peers', which take turns with it."""
 
 import resource
 import time
@@ -9,10 +9,10 @@ from itertools import islice
 
 import numpy as np
 
-from line_tracker_ros.arrays import Array, Image
+from line_tracker_ros.arrays import Array
 from line_tracker_ros.detection.backends import Runner
 from line_tracker_ros.errors import UserError
-from line_tracker_ros.evaluation.peer import PEERS, for_peers, peer_pipeline, peer_tracker
+from line_tracker_ros.evaluation.peer import PEERS, for_peers, peer_tracker
 from line_tracker_ros.evaluation.recording import RecordedFrame
 from line_tracker_ros.frames import Frame, Scan
 from line_tracker_ros.incidents.recorder import Recorder
@@ -99,7 +99,6 @@ def pipeline_times(
     frames: Iterable[Frame],
     settings: Settings,
     count: int,
-    peer_model: str | None = None,
     camera: Camera | None = None,
 ) -> dict[str, float]:
     """Return mean milliseconds by stage, and what the start costs, on the first `count` frames.
@@ -113,7 +112,6 @@ def pipeline_times(
     network, people = _NetworkClock(pipeline), []
     times: dict[str, list[float]] = defaultdict(list)
     figures: dict[str, float] = {}
-    peer, block = None, list[Image]()
     for reading, frame in islice(_timed(iter(frames)), count):
         frame.camera = camera or frame.camera
         network.seconds, begun = 0.0, time.perf_counter()
@@ -131,24 +129,12 @@ def pipeline_times(
         }
         for stage, seconds in ({"read": reading} | result.timings | sums).items():
             times[stage].append(seconds)
-        if peer_model and frame.image is not None:
-            peer = peer or peer_pipeline(peer_model, settings)
-            block.append(frame.image)
-            if len(block) == min(_BLOCK_FRAMES, count):
-                for image, reading in zip(block, times["read"][-len(block) :], strict=True):
-                    begun = time.perf_counter()
-                    peer(image)
-                    times["peer total"].append(reading + time.perf_counter() - begun)
-                block.clear()
     if not people:
         raise UserError("the source has no frame that can be used")
     warm = {name: 1000 * np.array(t[_WARM_UP:] or t) for name, t in times.items()}
     figures |= {f"{name} (ms)": float(values.mean()) for name, values in warm.items()}
-    if "peer total" in times:
-        figures["ratio to the peer"] = figures["total (ms)"] / figures["peer total (ms)"]
-    elif not peer_model:
-        figures["peak memory (MB)"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return figures | {
+        "peak memory (MB)": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
         "median frame (ms)": float(np.median(warm["total"])),
         "worst frame (ms)": float(warm["total"].max()),
         "people per frame": float(np.mean(people)),
