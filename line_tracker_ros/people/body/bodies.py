@@ -106,16 +106,8 @@ def hold(
         offsets = located.positions - (0 if scene.ego.missing else scene.ego.pose[:3, 3])
         offsets -= np.outer(offsets.dot(located.up), located.up)
         near = np.linalg.norm(offsets, axis=1) - located.sizes[:, :2].max(axis=1) / 2 < _IN_THE_WAY
-        tracked, replaced = tracks.ages - unseen, []
-        tracked += [body.tracked_before for body in people.tracklets]
-        for row in np.flatnonzero(tracks.unseen).tolist():
-            newer = (tracks.unseen == 0) & (tracks.ages <= tracks.unseen[row])
-            newer &= np.linalg.norm(offsets - offsets[row], axis=1) < _SAME_PLACE
-            for other in np.flatnonzero(newer).tolist():  # They are back under another ID.
-                body = people.tracklets[other]
-                body.tracked_before = max(body.tracked_before, tracked[row])
-                tracked[other] = tracks.ages[other] + body.tracked_before
-                replaced.append(row)
+        tracked = tracks.ages - unseen + [body.tracked_before for body in people.tracklets]
+        replaced = _pass_on_holds(people, tracks, offsets, tracked)
         limits = np.maximum(limits, np.minimum(settings.cloud.memory, tracked))
         limits = np.maximum(limits, near * np.minimum(_CLEARING_TIME, 2 * tracked))
         limits[replaced] = 0
@@ -125,3 +117,17 @@ def hold(
         body.held_until = (
             -math.inf if lost else people.now + (max(left, LOST) if person.legs else left)
         )
+
+
+def _pass_on_holds(people: People, tracks: Tracks, places: Floats, tracked: Floats) -> list[int]:
+    """Return the unseen who are back under another ID, which takes over their `tracked` seconds."""
+    replaced = []
+    for row in np.flatnonzero(tracks.unseen).tolist():
+        newer = (tracks.unseen == 0) & (tracks.ages <= tracks.unseen[row])
+        newer &= np.linalg.norm(places - places[row], axis=1) < _SAME_PLACE
+        for other in np.flatnonzero(newer).tolist():
+            body = people.tracklets[other]
+            body.tracked_before = max(body.tracked_before, tracked[row])
+            tracked[other] = tracks.ages[other] + body.tracked_before
+            replaced.append(row)
+    return replaced

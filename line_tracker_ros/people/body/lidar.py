@@ -83,12 +83,16 @@ class LidarModel:
             leg_filter.follow(everyone, sweep)
             self._sweep, self._is_new = sweep, True
         for person in people.rows:
-            if person.legs and (person.legs.unseen + self._lag > LOST or self.fault):
+            if person.legs and (self._unseen(person.legs) > LOST or self.fault):
                 person.legs = None
         if everyone := [person.legs for person in people.rows if person.legs]:
             self._weigh(everyone, scene)
         if self._lag > LOST:
             self._sweep = None
+
+    def _unseen(self, legs: Legs) -> float:
+        """Return the seconds from the last sweep that showed these legs to the frame."""
+        return legs.unseen + self._lag
 
     def _weigh(self, everyone: list[Legs], scene: Scene) -> None:
         """Give each of the legs its odds and its range along each detection's bearing."""
@@ -151,13 +155,13 @@ class LidarModel:
             (row, person, legs, column)
             for row, (person, column) in rows
             if (legs := person.legs) and not legs.doubted
-            if column < 0 or legs.unseen + self._lag <= _FRESH
+            if column < 0 or self._unseen(legs) <= _FRESH
         ]
         if placed:
             self._move(located, [(row, legs) for row, _, legs, _ in placed], pose)
         for row, person, legs, column in placed:
-            person.tracklet.scanned_at = people.now - legs.unseen - self._lag
-            if legs.unseen + self._lag <= _FRESH:
+            person.tracklet.scanned_at = people.now - self._unseen(legs)
+            if self._unseen(legs) <= _FRESH:
                 located.sources[row] = RangeSource.LIDAR
             if column < 0:  # The body's own filter goes on from here if the legs are lost.
                 motions, own = states.motions, pose if fixed else np.eye(4)
