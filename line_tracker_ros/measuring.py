@@ -76,6 +76,7 @@ class Measurer:
         seconds = tracker.seconds_until(frame.stamp)
         depths = (given.depths, given.depth_age) if given else None
         scene = self._sensors.measure(found, seconds, *inputs, pose_jumped=jumped, recorded=depths)
+        scene.calibrated = frame.camera is not None
         age = scene.depth_age.seconds if scene.depth_age.present else None
         readings = Readings(found, warp, jumped, scene.measurements.depth.copy(), age)
         if frame.camera and (places := scene.places()) is not None:

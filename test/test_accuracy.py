@@ -8,10 +8,13 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from support import ROOT
 
-from line_tracker_ros.settings import TRACKERS
+from line_tracker_ros.io.sources import open_source
+from line_tracker_ros.pipeline import Pipeline
+from line_tracker_ros.settings import TRACKERS, Settings
 
 BASELINES = json.loads((ROOT / "test/baselines.json").read_text())
 SLACK_ON_BOXES, SLACK_ON_IMAGES = 0.3, 1.0
@@ -64,3 +67,22 @@ def test_people_are_held_on_the_bags_with_real_scans(shared):
     assert (found["follow"]["held"] >= 97, found["hallway"]["held"] >= 93) == (True, True)
     assert sum(bag["switches"] for bag in found.values()) <= 2
     assert not any(bag["phantoms"] for bag in found.values())
+
+
+def test_sizes_and_ranges_are_right_on_the_bags_with_depth(shared):
+    command = [sys.executable, shared / "tools/rgbd.py", shared / "data/rgbd"]
+    found = json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
+    for name, errors in {"depth": (10, 10), "camera": (15, 35)}.items():
+        own = found[name]
+        assert (own["tracks"] >= 100, own["lying"] <= 2) == (True, True), own
+        assert (own["inside"] >= 90, own["sigma"] <= 25) == (True, True), own
+        assert np.less_equal(own["error"], errors).all(), own
+
+
+def test_the_falls_in_rooms_are_found_and_no_others(shared):
+    settings, fell = Settings(), {}
+    for clip in sorted((shared / "data/rooms").glob("*/seqinfo.ini")):
+        results = map(Pipeline(settings).run, open_source(clip.parent, settings))
+        fell[clip.parent.name] = any(result.bodies.fallen.any() for result in results)
+    assert [name for name in fell if fell[name] and "fall" not in name] == []
+    assert sum(fell.values()) >= 5, fell

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from line_tracker_ros.arrays import Floats, Mask
+from line_tracker_ros.arrays import Floats, Mask, finite
 from line_tracker_ros.spatial.camera import Camera
 from line_tracker_ros.tracking import skeleton
 from line_tracker_ros.tracking.array_table import Table
@@ -95,7 +95,7 @@ class Measurements(Table):
 def measure(found: Detections, camera: Camera, up: Floats) -> Measurements:
     """Measure the detections, but for their depth. `up` is the vertical in the optical frame."""
     count, size = len(found), np.array(camera.size, float)
-    corners = corners_of(np.nan_to_num(found.boxes, posinf=0, neginf=0))
+    corners = corners_of(finite(found.boxes))
     near, far = corners[:, :2] < _BORDER * size, corners[:, 2:] > (1 - _BORDER) * size - 1
     low = np.minimum(np.maximum(corners[:, :2], 0), size - 1)
     sides = np.maximum(np.minimum(corners[:, 2:], size) - low, 1)
@@ -145,7 +145,7 @@ def measure(found: Detections, camera: Camera, up: Floats) -> Measurements:
         np.concatenate([slopes[:, 8:13], seen[..., None]], axis=2),
         (slopes[:, 14, 0] - slopes[:, 13, 0]) * seen[:, SHOULDERS],
         jointed,
-        np.nan_to_num(found.scores),
+        finite(found.scores),
         network,
         np.full(count, np.nan),
     )

@@ -42,6 +42,8 @@ class Scene:
     measurements: Measurements
     recalibrated: bool
     """Whether the same scene now gives other readings than in the frame before."""
+    calibrated: bool = True
+    """False if the `camera` is a guess."""
 
     @property
     def up(self) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from line_tracker_ros.aliases import with_old_fields
-from line_tracker_ros.arrays import Array, Floats, Ints, Mask
+from line_tracker_ros.arrays import Array, Floats, Ints, Mask, finite
 from line_tracker_ros.errors import FrameError
 from line_tracker_ros.tracking.array_table import Table
 from line_tracker_ros.tracking.assignment import MAX_IN_ONE_SPOT, overlap_too_much
@@ -167,7 +167,7 @@ class Detections(Table):
         if self.tops is not None:
             noise = _HEAD_NOISE * self.boxes[:, 2:].max(axis=1)
             share = np.clip(distances(tops, self.tops) / noise - 1, 0, 1)[:, None]
-            blended = self.tops + np.nan_to_num(share * (tops - self.tops))
+            blended = self.tops + finite(share * (tops - self.tops))
             tops = np.where(np.isnan(self.tops), tops, blended)
         return self.replace(keypoints=keypoints, tops=tops)
 

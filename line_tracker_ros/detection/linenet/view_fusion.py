@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from line_tracker_ros.arrays import Floats, Ints
+from line_tracker_ros.arrays import Floats, Ints, finite
 from line_tracker_ros.detection.linenet.classes import people_in
 from line_tracker_ros.detection.linenet.pyramid_decoding import tops_along
 from line_tracker_ros.detection.peaks import suppress_overlaps
@@ -82,7 +82,7 @@ def fuse_views(
         raised = _of_known_bodies(boxes, scores, seen.max(axis=1), key_boxes)
         fused.scores = scores = np.where(human, raised, scores)
     if found.tops is not None:
-        axes = np.nan_to_num(found.axes())
+        axes = finite(found.axes())
         fused.tops = tops_along(boxes, (votes[..., None] * axes[members]).sum(axis=1))
     if found.top_scores is not None:
         fused.top_scores = (found.top_scores[members] * (members >= 0)).max(axis=1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from line_tracker_ros.arrays import Floats
+from line_tracker_ros.arrays import Floats, finite
 from line_tracker_ros.people.body import shapes
 from line_tracker_ros.people.body.shapes import Fit, Posture
 from line_tracker_ros.spatial.depth.surfaces import MAX_LENGTH
@@ -25,7 +25,7 @@ _LIMITS = np.array(
     ]
 )
 """A row for each posture."""
-_LEAST_UPRIGHT = 0.65
+LEAST_UPRIGHT = 0.65
 """Metres: a toddler who sits or crouches."""
 _MIN_LEAN = 0.3
 """The key line shows where the head is if it leaves the centre by this share of the half box."""
@@ -67,7 +67,7 @@ def extents(
     base = np.where(fit.legless, statures * shapes.BASES[fit.shapes] - floors, bottom)
     heights = np.where(above | np.isnan(base) | fit.whole, usual, top - base)
     heights = np.clip(heights, limits[:, 0], limits[:, 1])
-    heights = np.clip(heights, _LEAST_UPRIGHT * (postures != Posture.LYING), MAX_LENGTH)
+    heights = np.clip(heights, LEAST_UPRIGHT * (postures != Posture.LYING), MAX_LENGTH)
     rises = np.where(fit.legless & ~above, top - heights / 2, base + heights / 2)
     rises = np.where(np.isnan(rises) | ~(fit.legless | above), (top + bottom) / 2, rises) * ~m.steep
     widths = np.minimum(np.clip(m.width * ranges, limits[:, 2], limits[:, 3]), MAX_LENGTH)
@@ -84,7 +84,7 @@ def extents(
 def _lay_out(result: Extents, row: int, m: Measurements, shape: int, stature: float) -> None:
     """Turn a lying or bent body's box so that its x runs along the body, towards the head."""
     depth, across, height = result.sizes[row].tolist()
-    left, rise = np.nan_to_num(m.head[row], nan=0.0).tolist()
+    left, rise = finite(m.head[row]).tolist()
     left /= m.width[row] / 2
     away = (
         0.0 if np.isnan(m.head[row, 1]) else (2 * rise - m.top[row] - m.bottom[row]) / m.height[row]

@@ -32,7 +32,6 @@ SINKING = 0.08
 _HANDOVER_TIME, _REACH = 1.2, 0.7
 """Such a body, if lost, is expected for so many seconds, and so many statures to either side."""
 _ERECT = np.isin(shapes.POSTURES, (Posture.STANDING, Posture.SITTING)).astype(float)
-_LIES = (shapes.POSTURES == Posture.LYING).astype(float)
 
 
 def update_falls(
@@ -65,7 +64,7 @@ def update_falls(
     partial = m.cut[:, :2].any(axis=1) | (states.shapes == shapes.PART)
     own = np.where(partial, np.nan, m.height * past.ranges / statures)
     low = (np.fmin(heights, own) < _LOW_TOP) & (erect < 0.5)
-    down = (low | (states.weights.dot(_LIES) > 0.5)) & level
+    down = (low | (states.weights.dot(shapes.LIES) > 0.5)) & level
     # Someone who walks out through the image's lower edge also sinks, but stays narrow.
     down &= ~m.cut[:, 1] | by_depth | (m.width * past.ranges > _BROAD * statures)
     counted = np.minimum(seconds, _DOWN_TIME / 2)

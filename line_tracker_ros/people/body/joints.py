@@ -12,6 +12,7 @@ from line_tracker_ros.tracking.data import Detections, Tracks
 from line_tracker_ros.tracking.skeleton import (
     HEAD,
     IN_VIEW,
+    JOINTS,
     SHOULDERS,
     TOLERANCES,
     WRISTS,
@@ -19,6 +20,9 @@ from line_tracker_ros.tracking.skeleton import (
 )
 
 _UNKNOWN = unknown_keypoints(1)
+_MIDDLES = np.zeros((2, JOINTS))
+"""The weights that give the middle of the head, and of the shoulders."""
+_MIDDLES[0, HEAD], _MIDDLES[1, SHOULDERS] = 1 / 5, 1 / 2
 _SHOULDER_SPAN, _NOSE_LEAD = 2.0, 0.8
 """In heights of the head's middle above the shoulders: their width from the front, and the nose's
 lead on them from the side."""
@@ -69,16 +73,18 @@ def facings(
     if not np.count_nonzero(shown):
         return facing
     joints, rays = keypoints[shown], located.positions[shown] - camera[:3, 3]
-    middles, head = joints[:, SHOULDERS, :2].mean(axis=1), joints[:, HEAD, :2].mean(axis=1)
+    head, middles = (_MIDDLES @ joints[..., :2]).transpose(1, 0, 2)
     necks = np.maximum(np.abs((head - middles).dot(up[:2])) / max(math.hypot(*up[:2]), 0.1), 1)
     rightward = np.array([-up[1], up[0]]) / max(math.hypot(*up[:2]), 0.1)
     front = (joints[:, 5, :2] - joints[:, 6, :2]).dot(rightward) / (_SHOULDER_SPAN * necks)
     side = (joints[:, 0, :2] - middles).dot(rightward) / (_NOSE_LEAD * necks) * joints[:, 0, 2]
-    right = np.cross(rays, located.up)
-    right /= np.maximum(np.linalg.norm(right, axis=1, keepdims=True), 1e-9)
-    ways = front[:, None] * np.cross(right, located.up) + side[:, None] * right
-    lengths = np.linalg.norm(ways, axis=1, keepdims=True)
-    facing[shown] = ways / np.where(lengths >= _MIN_TURN, lengths, np.nan)
+    x, y, z = located.up
+    across_up = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])  # The cross product with it.
+    right = rays.dot(across_up)
+    right /= np.maximum(np.sqrt((right * right).sum(axis=1, keepdims=True)), 1e-9)
+    turn = np.hypot(front, side)[:, None]
+    ways = front[:, None] * right.dot(across_up) + side[:, None] * right
+    facing[shown] = ways / np.where(turn >= _MIN_TURN, turn, np.nan)
     return facing
 
 
@@ -93,7 +99,7 @@ def raised_hands(keypoints: Floats, postures: Ints, up: Floats) -> Mask:
     # The real part is the height in the picture.
     joints = keypoints[..., :2].dot([up[0] + 1j * up[1], up[1] - 1j * up[0]])
     wrists, shoulders = joints[:, WRISTS], joints[:, SHOULDERS]
-    head, chest = joints[:, HEAD].mean(axis=1)[:, None], shoulders.mean(axis=1)[:, None]
+    head, chest = _MIDDLES.dot(joints.T)[..., None]
     necks = np.maximum(abs(head - chest), abs(shoulders[:, :1] - shoulders[:, 1:]) / _SHOULDER_SPAN)
     shown = seen[:, WRISTS] & seen[:, SHOULDERS] & (postures != Posture.LYING)[:, None]
     raised: Mask = shown & ((wrists - chest).real >= necks) & (abs(wrists - head) >= necks)

@@ -6,14 +6,15 @@ reading at `Locator.update`.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from line_tracker_ros.arrays import Floats, Mask
 from line_tracker_ros.people.body import shapes
-from line_tracker_ros.people.body.extent import Extents, extents
+from line_tracker_ros.people.body.extent import LEAST_UPRIGHT, Extents, extents
 from line_tracker_ros.people.body.falls import LostFallers, update_falls
-from line_tracker_ros.people.body.posture import update_postures
+from line_tracker_ros.people.body.posture import KEPT, update_postures
 from line_tracker_ros.people.body.readings import (
     STILL_TIME,
     beliefs,
@@ -42,6 +43,9 @@ from line_tracker_ros.spatial.ranges import RangeSource
 from line_tracker_ros.spatial.sensors import Scene
 from line_tracker_ros.tracking.data import Detections, Tracks
 
+_GUESSING_STEP = 0.09
+"""Seconds between corrections without a calibration. No metres are published then, and postures
+and falls need no more than about 10 Hz."""
 _MAX_IDLE = 5.0
 """Seconds for which the state of a body that is not published still holds."""
 _START_SPEED = 1.5
@@ -83,7 +87,7 @@ class Locator:
         self._by_id: dict[int, Tracklet] = {}
         """The body that each ID last had."""
         self._now, self._settings = 0.0, SpatialSettings()
-        self._fallers = LostFallers()
+        self._fallers, self._uncorrected = LostFallers(), 0.0
         self._epoch = object()
         """States that were set aside before their frame last changed no longer hold."""
 
@@ -100,8 +104,12 @@ class Locator:
         if scene.change:
             self._change_frame(scene.change, scene)
         self._select(bodies, tracks.ids.tolist(), scene)
-        if len(tracks):
-            self._correct_all(tracks, scene)
+        self._uncorrected += scene.seconds
+        due = scene.calibrated or self._uncorrected >= _GUESSING_STEP
+        if due or np.count_nonzero(self.states.shapes < 0):
+            if len(tracks):
+                self._correct_all(tracks, replace(scene, seconds=self._uncorrected))
+            self._uncorrected = 0.0
         self._fallers.note(bodies, self.states, self._now)
         return report(self.states, scene)
 
@@ -304,7 +312,9 @@ def _remember(
     # The centre moves as the shape changes, and that is not walking.
     changes = np.fmax(np.abs(extent.sizes[:, 2] - states.sizes[:, 2]) - 0.02, 0)
     states.motions.covariances[:, :3, :3] += (changes * changes)[:, None, None] * EYE_3
-    shown = (new | (fit.shapes != shapes.PART))[:, None]
+    # A box round a part leaves the size as it was, unless that posture is no longer believed.
+    refuted = (states.sizes[:, 2] < LEAST_UPRIGHT) & (states.weights.dot(shapes.LIES) < KEPT)
+    shown = (new | (fit.shapes != shapes.PART) | refuted)[:, None]
     np.copyto(states.sizes, extent.sizes, where=shown)
     np.copyto(states.heads, extent.heads, where=shown)
     forward, leftward = axes[:, 0].dot(scene.frame.axes[:, :2]).T

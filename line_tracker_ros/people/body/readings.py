@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from line_tracker_ros.arrays import Floats, Mask
+from line_tracker_ros.arrays import Floats, Mask, finite
 from line_tracker_ros.people.body import shapes
 from line_tracker_ros.people.body.falls import SINKING
 from line_tracker_ros.people.body.shapes import MISSING, Beliefs, Fit
@@ -66,7 +66,7 @@ def beliefs(
     """Return what is known before the boxes count. `spread` is the prediction's variance in m^2."""
     biases, settings, floor = states.biases, scene.settings, scene.floor
     learned = ~np.isnan(biases.offsets[:, STANDING])
-    ratios = np.clip(np.exp(-np.nan_to_num(biases.offsets[:, STANDING])), *_STATURES)
+    ratios = np.clip(np.exp(-finite(biases.offsets[:, STANDING])), *_STATURES)
     prior = (settings.person_height_sigma / settings.person_height) ** 2
     new, sensed = states.shapes < 0, np.fmin(m.depth, m.network)
     variances = np.where(new, MISSING, spread / predicted**2 + _SLOWEST_CHANGE**2)
@@ -74,7 +74,7 @@ def beliefs(
     # A depth far from the prediction is another surface's, or has another scale.
     trusted = (sensed > 0) & (new | (np.abs(np.log(sensed / predicted)) ** 2 < 9 * variances))
     trusted &= new | (scene.depth_age.seconds == 0)
-    offsets = np.nan_to_num(np.fmin(biases.offsets[:, DEPTH], biases.offsets[:, NETWORK]))
+    offsets = finite(np.fmin(biases.offsets[:, DEPTH], biases.offsets[:, NETWORK]))
     ranges = np.where(
         trusted,
         sensed * np.exp(-offsets),

@@ -12,7 +12,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from line_tracker_ros.arrays import Floats, Ints, Mask
+from line_tracker_ros.arrays import Floats, Ints, Mask, finite
 from line_tracker_ros.spatial.measurements import ANKLES, HEAD, HIPS, KNEES, SHOULDERS, Measurements
 
 
@@ -52,7 +52,7 @@ relative."""
 POSTURES = _TABLE[:, 0].astype(int)
 PRIORS, HEIGHTS, _SHOWN, _SHOWN_SIGMAS, _WIDTHS, _WIDTH_SIGMAS, DEPTHS, BASES = _TABLE[:, 1:].T
 LEGS_HIDDEN, _UPRIGHT = _SHOWN < HEIGHTS, np.isin(POSTURES, (Posture.STANDING, Posture.SITTING))
-_LIES, _STANDS = POSTURES == Posture.LYING, POSTURES == Posture.STANDING
+LIES, _STANDS = POSTURES == Posture.LYING, POSTURES == Posture.STANDING
 DOWN, RAISED = ~_UPRIGHT, BASES > 0
 SPANS = np.array([1.12, np.inf, 0.9, 1.12, 1.12])[POSTURES]
 """Statures: the longest `span` of a box. Someone who stands may spread their arms."""
@@ -247,7 +247,7 @@ def _trunk_ranges(m: Measurements) -> tuple[Floats, Floats]:
     drops = _DROPS - weights.dot(_DROPS)[:, None] / weights.sum(axis=1, keepdims=True)
     spread = (weights * drops * drops).sum(axis=1)
     slope = -(weights * drops * np.column_stack([m.top, m.landmarks[..., 1]])).sum(axis=1) / spread
-    lefts = np.column_stack([np.nan_to_num(m.head[:, 0]), m.landmarks[..., 0]])
+    lefts = np.column_stack([finite(m.head[:, 0]), m.landmarks[..., 0]])
     slope = np.hypot(slope, (weights * drops * lefts).sum(axis=1) / spread) * (slope > 0)
     usable = m.jointed & (slope > m.height / 2)
     variances = np.where(usable, _LANDMARK_SIGMA**2 / spread + _TRUNK_SIGMA**2, MISSING)
@@ -256,7 +256,7 @@ def _trunk_ranges(m: Measurements) -> tuple[Floats, Floats]:
 
 def _by_joints(m: Measurements) -> Floats:
     """Return each shape's log likelihood, by which joints are in view and where the head is."""
-    seen, lowness = m.landmarks[..., 2], np.nan_to_num((m.top - m.head[:, 1]) / m.height)
+    seen, lowness = m.landmarks[..., 2], finite((m.top - m.head[:, 1]) / m.height)
     chances = np.where(_UPRIGHT, np.exp(-((lowness / _HEAD_SIGMA) ** 2) / 2)[:, None] + 0.02, 0.6)
     feet = np.where(m.jointed, np.minimum(seen[:, ANKLES] / 0.6, 1), 0.85)[:, None]
     chances *= np.where(LEGS_HIDDEN | m.cut[:, 1:2], 1.02 - feet * ~m.cut[:, 1:2], feet + 0.05)
@@ -276,5 +276,5 @@ def _by_joints(m: Measurements) -> Floats:
     erect = seen[:, HEAD] * seen[:, SHOULDERS] * (rise > np.abs(left)) * (1 - seen[:, KNEES])
     # Such a box has any joints, and seldom a high score.
     chances[:, PART] = np.clip(1.5 * (1 - m.scores), 0.05, 0.75)
-    likelihoods: Floats = np.log(chances * (1 - 0.98 * erect[:, None] * _LIES))
+    likelihoods: Floats = np.log(chances * (1 - 0.98 * erect[:, None] * LIES))
     return likelihoods
