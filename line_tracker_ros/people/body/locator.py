@@ -43,9 +43,9 @@ from line_tracker_ros.spatial.ranges import RangeSource
 from line_tracker_ros.spatial.sensors import Scene
 from line_tracker_ros.tracking.data import Detections, Tracks
 
-_GUESSING_STEP = 0.09
-"""Seconds between corrections without a calibration. No metres are published then, and postures
-and falls need no more than about 10 Hz."""
+_GUESSING_STEP = 0.06
+"""Seconds between corrections without a calibration. No metres are published then, and 15 Hz is
+enough for postures and falls. Half that rate misses falls."""
 _MAX_IDLE = 5.0
 """Seconds for which the state of a body that is not published still holds."""
 _START_SPEED = 1.5
