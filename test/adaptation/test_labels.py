@@ -16,6 +16,7 @@ from line_tracker_ros.adaptation.labelling.sampling import (
     sample_frames,
     varied_bursts,
 )
+from line_tracker_ros.adaptation.labelling.teacher import lying_people
 from line_tracker_ros.adaptation.split import hold_back
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.frames import Frame
@@ -160,3 +161,11 @@ def test_time_that_a_stage_leaves_goes_to_training_and_a_download_is_not_counted
     assert budget.training_time() == 450
     now[0] = 9000
     assert budget.training_time() == 0
+
+
+def test_a_turned_view_adds_someone_who_lies_but_not_the_bed_of_someone_who_sits():
+    seated, bed = [320, 125, 124, 245, 0.99], [121, 131, 381, 234, 0.64]
+    on_the_floor, standing = [0, 354, 392, 126, 0.62], [500, 50, 100, 300, 0.9]
+    turned = np.array([bed, on_the_floor, standing])
+    assert lying_people(turned, np.array([seated])).tolist() == [on_the_floor]
+    assert lying_people(turned, np.zeros((0, 5))).tolist() == [bed, on_the_floor]

@@ -13,7 +13,7 @@ from line_tracker_ros.detection.peaks import suppress_overlaps
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.spatial.upright import QuarterTurn
-from line_tracker_ros.tracking.geometry import corners_of
+from line_tracker_ros.tracking.geometry import corners_of, overlap_matrix
 
 _log = logging.getLogger(__name__)
 DEFAULT_TEACHER = "hf:facebook/detr-resnet-50"
@@ -22,7 +22,7 @@ SURE = 0.5
 """From this score on, a detection is more likely right than wrong."""
 _MIN_SCORE = 0.15
 _MIN_LYING_ASPECT = 1.0
-_MAX_IOU = 0.5
+_MAX_IOU, _MAX_COVERED = 0.5, 0.3
 _MIN_PIXELS = 640 * 384
 """Of the upright input. At its usual size, DETR's boxes are off by 3% of a person's height."""
 _WANTED_LENGTH, _MAX_PIXELS = 80.0, 896 * 512
@@ -84,8 +84,7 @@ class Teacher:
             turn = QuarterTurn(degrees, size)
             rows = _detect(self._turned, turn.image(image))
             rows[:, :4] = turn.inverse().boxes(rows[:, :4])
-            # Whoever stands is seen best in the upright image.
-            views.append(rows[rows[:, 2] > _MIN_LYING_ASPECT * rows[:, 3]])
+            views.append(lying_people(rows, views[0]))
         rows = np.concatenate(views)
         corners = np.clip(corners_of(rows[:, :4]), 0, size * 2)
         rows[:, :2], rows[:, 2:4] = corners[:, :2], corners[:, 2:] - corners[:, :2]
@@ -94,6 +93,18 @@ class Teacher:
         kept = suppress_overlaps(rows[wide, :4], rows[wide, 4], _MAX_IOU)
         rows = np.concatenate([rows[~wide], rows[wide][kept]])
         return rows[(rows[:, 2:4] >= 2).all(axis=1)]
+
+
+def lying_people(turned: Floats, upright: Floats) -> Floats:
+    """Return the (n, 5) rows from a turned image that add somebody to those from the upright one.
+
+    Whoever stands or sits is seen best upright. Turned, they and their bed pass for one long body.
+    """
+    erect = upright[(upright[:, 4] >= SURE) & (upright[:, 2] < _MIN_LYING_ASPECT * upright[:, 3])]
+    shares = overlap_matrix(corners_of(turned[:, :4]), corners_of(erect[:, :4]))
+    shares *= (erect[:, 4] > turned[:, 4:]) / (erect[:, 2] * erect[:, 3])
+    wide = turned[:, 2] > _MIN_LYING_ASPECT * turned[:, 3]
+    return turned[wide & (shares.max(axis=1, initial=0) < _MAX_COVERED)]
 
 
 def _detect(detector: Detector, image: Image) -> Floats:
