@@ -110,9 +110,12 @@ def test_the_readme_lists_every_page():
     ] == []
 
 
-def test_the_reference_page_is_current():
-    page = runpy.run_path(str(ROOT / "docs/make_reference.py"))["page"]()
-    assert read(ROOT / "docs/reference.md") == page, "run scripts/run python docs/make_reference.py"
+def test_the_generated_pages_are_current_and_list_each_setting_once():
+    pages = runpy.run_path(str(ROOT / "docs/make_reference.py"))["pages"]()
+    for name, text in pages.items():
+        assert read(ROOT / "docs" / name) == text, "run scripts/run python docs/make_reference.py"
+    rows = re.findall(r"^\| `(\w+\.[\w.]+)` \|", "".join(pages.values()), re.MULTILINE)
+    assert sorted(rows) == sorted(n for n, spec in SPECS.items() if "." in n and not spec.retired)
 
 
 def test_the_architecture_page_shows_the_layers_that_are_tested():

@@ -1,6 +1,6 @@
 """The fitted constants of the cascade, its Kalman filter and re-identification.
 
-`line-tracker tune --constants` fits them again; see docs/tuning.md. A "height" is the height of
+`line-tracker tune --constants` fits them again; see docs/trackers.md. A "height" is the height of
 the person's box. A score is normalised: 1 is what the detector gives a person in plain view.
 Costs are on the scale of `cascade.max_cost`. Log odds are natural logarithms.
 """
