@@ -104,7 +104,8 @@ def lying_people(turned: Floats, upright: Floats) -> Floats:
     shares = overlap_matrix(corners_of(turned[:, :4]), corners_of(erect[:, :4]))
     shares *= (erect[:, 4] > turned[:, 4:]) / (erect[:, 2] * erect[:, 3])
     wide = turned[:, 2] > _MIN_LYING_ASPECT * turned[:, 3]
-    return turned[wide & (shares.max(axis=1, initial=0) < _MAX_COVERED)]
+    lying: Floats = turned[wide & (shares.max(axis=1, initial=0) < _MAX_COVERED)]
+    return lying
 
 
 def _detect(detector: Detector, image: Image) -> Floats:

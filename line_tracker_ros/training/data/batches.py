@@ -98,7 +98,8 @@ class Batches(Dataset[Batch | UserError]):
         """Yield the batches in turn. The workers share the decoded photos and the false alarms."""
         with ThreadPoolExecutor(workers) as pool:
             list(pool.map(Photo.keep, self._photos))
-        self.hard_negatives.table = torch.tensor(self.hard_negatives.table).share_memory_().numpy()
+        table = torch.tensor(self.hard_negatives.table).share_memory_()  # type: ignore[no-untyped-call]
+        self.hard_negatives.table = table.numpy()
         threads = cv2.getNumThreads()
         cv2.setNumThreads(0)  # A forked process would wait for threads that it does not have.
         batches = iter(
