@@ -19,10 +19,10 @@ PRESETS: dict[str, dict[str, Any]] = {
     "joints": {"init": "linenet-fast", "joints": True, "joints_only": True, "vary_shape": True}
     | _POSTURES_AND_WINDOWS
     | {"steps": 1500, "batch": 16, "crop": 256, "rate": 0.02, "paste": 0.1, "windows": 0.5},
-    "bodies": {"init": "linenet-pyramid", "joints": True, "stem_inputs": (PRIOR,)}
+    "bodies": {"init": "linenet-fast", "joints": True, "stem_inputs": (PRIOR,)}
     | _POSTURES_AND_WINDOWS
-    | {"steps": 12_000, "batch": 128, "crop": 256, "rate": 0.01, "motion_every": 64}
-    | {"paste": 0.14, "windows": 0.3, "vary_shape": True},
+    | {"steps": 40_000, "batch": 16, "crop": 256, "rate": 0.005, "motion_every": 64}
+    | {"rotate": 0.14, "paste": 0.14, "windows": 0.3, "vary_shape": True},
     "fine-tune": {"init": "linenet-fast", "steps": 1000, "rate": 0.003} | _POSTURES_AND_WINDOWS,
     "identities": {"init": "linenet-fast", "identities": True, "frozen": True}
     | _POSTURES_AND_WINDOWS
