@@ -4,21 +4,22 @@ import shutil
 import sys
 from pathlib import Path
 
-from safetensors import safe_open
-from safetensors.torch import save_file
+from line_tracker_ros.networks.weights import load_weights, save_weights
 
 NAME = "checkpoint.safetensors"
 
 
 def pack(run: Path, target: Path) -> None:
     """Store the filters in half precision, and leave out Muon's momenta, which soon recover."""
-    with safe_open(run / NAME, "pt") as file:
-        names, header = file.keys(), file.metadata()
-        tensors = {name: file.get_tensor(name) for name in names if not name.startswith("muon.")}
-    for name, value in tensors.items():
-        if value.ndim == 4 and not name.startswith("adam."):
-            tensors[name] = value.half()
-    save_file(tensors, target / NAME, header)
+    network, header, state = load_weights(run / NAME)
+    for weight in network.parameters():
+        weight.data = weight.data.half() if weight.ndim == 4 else weight.data
+    kept = {
+        name: value.half() if value.ndim == 4 and not name.startswith("adam.") else value
+        for name, value in state.items()
+        if not name.startswith("muon.")
+    }
+    save_weights(target / NAME, network, header, kept)
     shutil.copyfile(run / "log.jsonl", target / "log.jsonl")
 
 
