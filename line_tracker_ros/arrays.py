@@ -15,5 +15,5 @@ Image: TypeAlias = NDArray[Any]
 
 
 def finite(values: Floats) -> Floats:
-    """Return 0 in place of NaN and infinity, in a fifth of `np.nan_to_num`'s time."""
+    """Return 0 in place of NaN and infinity. On small arrays `np.nan_to_num` is slow."""
     return np.where(np.isfinite(values), values, 0)

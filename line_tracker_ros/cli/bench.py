@@ -23,7 +23,7 @@ from line_tracker_ros.cli.options import add_settings, bounded, files_read, repo
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.evaluation import speed
 from line_tracker_ros.evaluation.passers_by import passers_by
-from line_tracker_ros.evaluation.peer_timing import beside_the_peer
+from line_tracker_ros.evaluation.peer_timing import beside_the_peer, check_peer
 from line_tracker_ros.evaluation.recording import has_images, record
 from line_tracker_ros.frames import Frame
 from line_tracker_ros.install_hints import extra_command
@@ -85,6 +85,8 @@ def run(arguments: Namespace) -> int:
 
         if arguments.node or arguments.soak:
             return _node(arguments, frames(), settings)
+        if arguments.peer_model:
+            check_peer(arguments.peer_model, settings)
         figures = speed.pipeline_times(frames(), settings, arguments.frames, camera)
         if arguments.peer_model:
             figures |= beside_the_peer(frames(), settings, arguments.frames, arguments.peer_model)

@@ -23,12 +23,16 @@ _UNTIMED_SHARE = 5
 """The first of so many parts of the frames is not timed, so that the start does not count."""
 
 
+def check_peer(peer_model: str, settings: Settings) -> None:
+    """Raise unless the peer can run. Call it before anything is timed."""
+    peer_detector(peer_model, settings)
+    require("trackers", "peers", "--peer-model")
+
+
 def beside_the_peer(
     frames: Iterable[Frame], settings: Settings, count: int, peer_model: str
 ) -> dict[str, float]:
     """Return the median of each one's milliseconds per frame, and of their ratio in each run."""
-    peer_detector(peer_model, settings)  # A wrong file is refused before the first run.
-    require("trackers", "peers", "--peer-model")
     with tempfile.TemporaryDirectory() as folder:
         video = str(Path(folder, "footage.mp4"))
         _write(islice(frames, count), video)

@@ -37,10 +37,11 @@ class PhotoMemory:
         self._free = share * os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
         self.pixels: dict[Path, Image] = {}
         self.full = False
+        """Whether a photo has been refused."""
 
     def offer(self, path: Path, image: Image) -> None:
         """Keep the image if there is room."""
-        if image.nbytes <= self._free and not self.full:
+        if image.nbytes <= self._free:
             image.flags.writeable = False
             self.pixels[path], self._free = image, self._free - image.nbytes
         else:
