@@ -1,5 +1,7 @@
 import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import cv2
@@ -38,6 +40,27 @@ def pytest_runtest_makereport(item, call):
     report = (yield).get_result()
     if call.excinfo and call.excinfo.errisinstance((ImportError, UserError)):
         skip_for_absent_package(report, item.path, str(call.excinfo.value))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call(pyfuncitem):
+    """Run a test that is marked `isolated` in a new interpreter, and show its output if it dies."""
+    if not pyfuncitem.get_closest_marker("isolated") or "LINE_TRACKER_ISOLATED" in os.environ:
+        return None
+    command = [sys.executable, "-m", "pytest", "-qs", "-p", "no:cacheprovider", pyfuncitem.nodeid]
+    done = subprocess.run(
+        command,
+        cwd=pyfuncitem.config.rootpath,
+        env=os.environ | {"LINE_TRACKER_ISOLATED": "1"},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=600,
+    )
+    assert done.returncode == 0, done.stdout
+    if re.search(r"\b1 skipped", done.stdout):
+        pytest.skip(done.stdout)
+    return True
 
 
 @pytest.fixture(scope="session")

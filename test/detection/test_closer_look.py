@@ -5,7 +5,8 @@ import pytest
 
 from line_tracker_ros.detection.input_sizes import least_stretched_size
 from line_tracker_ros.detection.linenet.closer_look import FAST, THOROUGH, CloserLook
-from line_tracker_ros.detection.linenet.view_fusion import discounted, fuse_views
+from line_tracker_ros.detection.linenet.scoring import FEATURES, score_features
+from line_tracker_ros.detection.linenet.view_fusion import fuse_views
 from line_tracker_ros.detection.linenet.windows import (
     Target,
     back_to_image,
@@ -159,11 +160,6 @@ def test_two_views_of_a_person_give_the_mean_score_and_nearly_the_closer_views_b
     assert found.boxes[0] == pytest.approx([99.6, 100, 40, 100], abs=0.1)
 
 
-def test_a_lying_box_is_shortened_about_its_middle():
-    found = fused([[300, 300, 300, 80]], [0.8], [0])
-    assert found.boxes[0] == pytest.approx([316.5, 300, 267, 80])
-
-
 def test_a_view_refutes_only_what_it_shows():
     found = fused([[100, 100, 40, 100], [400, 100, 40, 100]], [0.8, 0.7], [0, 0])
     assert found.scores == pytest.approx([0.7, 0.4])
@@ -187,11 +183,31 @@ def test_a_window_that_spans_the_whole_image_refutes_a_large_person():
     assert found.scores == pytest.approx([0.4])
 
 
-def test_a_small_box_and_a_part_of_a_person_are_discounted_and_a_large_one_is_not():
-    whole, part, small = [100, 20, 150, 400], [120, 30, 100, 220], [400, 50, 20, 50]
-    found = discounted(people([part, small, whole], [0.6, 0.8, 0.9]), ZOOM)
-    assert found.boxes.tolist() == [whole, small, part]
-    assert found.scores == pytest.approx([0.9, 0.8**1.4, 0.36])
+def features_of(boxes, scores, keys=NO_KEYS):
+    found = people(boxes, scores).replace(top_scores=np.full(len(boxes), 0.5))
+    return score_features(found, found.scores, corners_of(np.array(keys, float)), ZOOM)
+
+
+def test_the_features_say_what_covers_a_box_how_small_it_is_and_whether_it_was_fed_back():
+    whole, part, small = [100, 20, 150, 400], [120, 30, 100, 200], [400, 50, 20, 40]
+    features = features_of([whole, part, small], [0.9, 0.5, 0.5], [[400, 50, 20, 20]])
+    named = dict(zip(FEATURES, features.T, strict=True))
+    assert named["mean"] == pytest.approx([np.log(9), 0, 0])
+    assert named["covered"] == pytest.approx([0, 0.9, 0])
+    assert named["small"] == pytest.approx([0.2, 0.4, 2])
+    assert named["key"] == pytest.approx([0, 0, 0.5])
+    assert features_of(np.zeros((0, 4)), []).shape == (0, len(FEATURES))
+
+
+@pytest.mark.parametrize("effort", [FAST, THOROUGH])
+def test_a_score_does_not_depend_on_posture_and_feeding_a_box_back_never_raises_it(effort):
+    upright, lying = [[100, 20, 80, 300]], [[100, 300, 300, 80]]
+    first, second, known = (
+        features_of(box, [0.7], keys)[0] @ effort.score_weights
+        for box, keys in ((upright, NO_KEYS), (lying, NO_KEYS), (lying, lying))
+    )
+    assert first == pytest.approx(second)
+    assert known <= second
 
 
 @pytest.mark.parametrize("aspect", [4 / 3, 16 / 9, 16 / 10, 1, 3 / 4, 9 / 16, 3.3])

@@ -1,4 +1,5 @@
 import json
+import multiprocessing
 import os
 import socket
 import subprocess
@@ -108,6 +109,7 @@ def test_a_killed_run_goes_on_to_the_same_weights(tmp_path, footage):
     torch.testing.assert_close(run("killed", 2), whole)
 
 
+@pytest.mark.isolated
 def test_workers_draw_the_same_batches_and_a_resumed_run_follows_on(tmp_path, footage):
     def losses(folder, steps, workers):
         options = {"steps": 4, "batch": 2, "crop": 64, "scratch": True, "identities": True}
@@ -121,6 +123,7 @@ def test_workers_draw_the_same_batches_and_a_resumed_run_follows_on(tmp_path, fo
     assert losses("workers", 2, 2) + losses("workers", 2, 1) == pytest.approx(alone, rel=1e-4)
 
 
+@pytest.mark.isolated
 def test_a_worker_sees_new_false_alarms_and_names_a_damaged_photo(tmp_path):
     empty = np.zeros((0, 4))
     person, nobody = (
@@ -142,8 +145,10 @@ def test_a_worker_sees_new_false_alarms_and_names_a_damaged_photo(tmp_path):
     person.path.write_bytes(b"damaged")
     with pytest.raises(UserError, match=r"^cannot decode the photo \S+person.png$"):
         list(drawn)
+    assert multiprocessing.active_children() == []
 
 
+@pytest.mark.isolated
 @pytest.mark.parametrize(
     ("preset", "head", "channels"),
     [
@@ -157,7 +162,7 @@ def test_a_papers_preset_trains_exports_and_tracks(cli, tmp_path, preset, head, 
     assert cli("train", footage, "--preset", preset, "--steps", 2, *TINY, "--out", tmp_path)[0] == 0
     assert cli("export", tmp_path / "checkpoint.safetensors", "--out", model)[0] == 0
     values = {"model": str(model), "tracker": preset, "detector.input_scale": 0.25}
-    pipeline = Pipeline(Settings().with_values(values))
+    pipeline = Pipeline(Settings().with_values(values | {"backend": "onnxruntime"}))
     results = [pipeline.run(Frame(paint(walkers(n)), n / 10)) for n in range(2)]
     assert all(results[-1].detections.has(cue) for cue in pipeline.tracker.needs)
     heads, cell = pipeline.detector.run(paint(walkers(2)), np.zeros((0, 4)))

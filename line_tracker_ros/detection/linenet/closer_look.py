@@ -49,10 +49,12 @@ class Effort:
     """While every target is faint, only one frame in this many gets a closer look."""
     canvas_passes: int
     """1, or 2 if the network also sees the canvas mirrored."""
+    score_weights: tuple[float, ...]
+    """Of `scoring.FEATURES`."""
 
 
-FAST = Effort((1,), ((0.53, 1.5), (1.87, 1.7)), 128, 0.75, 2.2, 2, 1)
-THOROUGH = Effort((1, 2), ((3.7, 1.2),), 192, np.inf, 3.5, 1, 2)
+FAST = Effort((1,), ((0.53, 1.5), (1.87, 1.7)), 128, 0.75, 2.2, 2, 1, (0.54, 0.45, 0.57, -0.76, -0.51, -1.12, 0.66))
+THOROUGH = Effort((1, 2), ((3.7, 1.2),), 192, np.inf, 3.5, 1, 2, (0.54, 0.45, 0.57, -0.76, -0.51, -1.12, 0.66))
 
 
 class CloserLook:

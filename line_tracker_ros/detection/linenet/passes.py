@@ -12,7 +12,7 @@ from line_tracker_ros.detection.linenet.joint_decoding import decode_joints
 from line_tracker_ros.detection.linenet.pyramid_decoding import decode_pyramid
 from line_tracker_ros.detection.linenet.single_pass import network_inputs
 from line_tracker_ros.detection.linenet.windows import Window, draw, on_canvas, scales_and_shifts
-from line_tracker_ros.model_info import PREVIOUS, PRIOR, ModelInfo
+from line_tracker_ros.model_info import PREVIOUS, ModelInfo
 from line_tracker_ros.tracking.data import Detections
 from line_tracker_ros.tracking.skeleton import MIRRORED
 
@@ -50,7 +50,7 @@ class Pass:
     ) -> None:
         self.windows, self._info, self._mirrored = windows, info, mirrored
         self._width, keys, previous = pixels.shape[1], _NO_BOXES, None
-        if PRIOR in info.stem_inputs and len(context.key_corners):
+        if len(context.key_corners):
             keys = self._flipped(on_canvas(context.key_corners, windows))
         if PREVIOUS in info.stem_inputs and context.previous is not None:
             previous = draw(context.previous, windows, (self._width, len(pixels)))

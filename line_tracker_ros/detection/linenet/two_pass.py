@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import expit
 
 from line_tracker_ros.arrays import Array, Floats, Image, Ints
 from line_tracker_ros.detection.backends import Runner, SizeRange
@@ -12,11 +13,12 @@ from line_tracker_ros.detection.input_sizes import least_stretched_size
 from line_tracker_ros.detection.linenet.classes import wanted, with_joints_of_people
 from line_tracker_ros.detection.linenet.closer_look import FAST, THOROUGH, CloserLook
 from line_tracker_ros.detection.linenet.passes import NO_CONTEXT, Context, Pass, keypoints_of
+from line_tracker_ros.detection.linenet.scoring import score_features
 from line_tracker_ros.detection.linenet.single_pass import LineNetDetector
-from line_tracker_ros.detection.linenet.view_fusion import discounted, fuse_views
+from line_tracker_ros.detection.linenet.view_fusion import fuse_views
 from line_tracker_ros.detection.linenet.windows import Window, back_to_image, draw, inner_regions
 from line_tracker_ros.detection.models import Model
-from line_tracker_ros.model_info import PREVIOUS
+from line_tracker_ros.model_info import PREVIOUS, PRIOR
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.cues import Cue
 from line_tracker_ros.tracking.data import Detections
@@ -93,7 +95,7 @@ class TwoPassDetector(LineNetDetector):
 
     def _detect(self, image: Image, key_boxes: Floats) -> Detections:
         size, coarse = (image.shape[1], image.shape[0]), resize(image, self.input_size(image))
-        zoom, context = coarse.shape[0] / size[1], self._context(image, key_boxes)
+        context = self._context(image, key_boxes)
         passes, found, views = self._whole_passes(image, coarse, context)
         regions = [_EVERYWHERE] * len(passes)
         self._open_canvases()
@@ -102,8 +104,10 @@ class TwoPassDetector(LineNetDetector):
         windows, canvas = self._closer_look.windows(candidates, key_boxes, size, coarse, canvases)
         if windows:
             inner, pixels = inner_regions(windows, size), draw(image, windows, canvas)
+            # The windows are not shown the key tracks, so that they can refute a false one.
+            plain = replace(NO_CONTEXT, previous=context.previous)
             for index in range(self._effort.canvas_passes):
-                look = self._run(self._canvas_runners[canvas], pixels, windows, context, index > 0)
+                look = self._run(self._canvas_runners[canvas], pixels, windows, plain, index > 0)
                 seen, own = back_to_image(self._candidates(look), windows, inner)
                 found, views = found.join(seen), np.append(views, own + sum(map(len, regions)))
                 passes.append(look)
@@ -111,26 +115,33 @@ class TwoPassDetector(LineNetDetector):
         zooms = np.array([window.zoom for each in passes for window in each.windows])
         whole = len(self._effort.passes)
         shown = np.vstack(regions)
-        found, sharpest = fuse_views(found, views, zooms, shown, size, whole, key_boxes)
+        found, best, sharpest = fuse_views(found, views, zooms, shown, size, whole)
         self._previous = found.take(found.scores >= _MIN_REMEMBERED)
-        kept = found.scores >= self.settings.min_score
+        features = score_features(found, best, context.key_corners, zooms[whole - 1])
+        found.scores = self._scored(found, features)
+        count = np.count_nonzero(found.scores >= self.settings.min_score)
+        kept = (-found.scores).argsort(kind="stable")[:count]
         found = found.take(kept)
         if self.finds_joints:
             keypoints = keypoints_of(passes, corners_of(found.boxes), sharpest[kept])
             found = with_joints_of_people(found, keypoints)
-        found = discounted(found, self._effort.passes[-1] * zoom)
-        found = wanted(found.take(found.scores >= self.settings.min_score), self.settings.labels)
+        found = wanted(found, self.settings.labels)
         found.tops = found.tops if self.settings.use_tops else None
         if self._map_detector:
             self._map_detector.add_cues(found, *self._map_detector.run(image, key_boxes))
         return found
+
+    def _scored(self, found: Detections, features: Floats) -> Floats:
+        scores: Floats = expit(features.dot(self._effort.score_weights))
+        return scores
 
     def _context(self, image: Image, key_boxes: Floats) -> Context:
         previous = self._before.get("image")
         if PREVIOUS in self.model.info.stem_inputs:
             self._before = {"image": image.copy()}  # The caller may use its buffer again.
         follows = previous is not None and previous.shape == image.shape
-        return Context(corners_of(key_boxes), previous if follows else None)
+        shown = key_boxes if PRIOR in self.model.info.stem_inputs else key_boxes[:0]
+        return Context(corners_of(shown), previous if follows else None)
 
     def _whole_passes(
         self, image: Image, coarse: Image, context: Context

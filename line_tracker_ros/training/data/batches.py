@@ -114,7 +114,10 @@ class Batches(Dataset[Batch | UserError]):
             )
         )
         cv2.setNumThreads(threads)
-        for batch in batches:
-            if isinstance(batch, UserError):
-                raise batch
-            yield batch
+        try:
+            for batch in batches:
+                if isinstance(batch, UserError):
+                    raise batch
+                yield batch
+        finally:
+            del batches  # This ends the workers. An error's traceback would keep them alive.
