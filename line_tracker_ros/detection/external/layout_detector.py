@@ -29,7 +29,7 @@ class LayoutDetector(Detector):
         self, model: Model, settings: Settings, cues: Collection[Cue] = tuple(Cue)
     ) -> None:
         assert model.layout is not None
-        self.layout, self._tried = model.layout, False
+        self.layout, self._tried = model.layout, model.layout.states_preprocessing
         super().__init__(model, settings, cues)
 
     def reset(self) -> None:

@@ -62,6 +62,8 @@ class Layout(ABC):
 
     info: ModelInfo
     preprocessing = Preprocessing()
+    states_preprocessing = False
+    """The file says how its pixels are scaled, so no other scale is tried."""
     size_is_a_limit = False
     """A free size is fitted inside `info.input_size`, instead of getting as many pixels."""
     other_inputs: tuple[str, ...] = ()

@@ -94,6 +94,7 @@ class Transformers(Layout):
     """A centre and a size as shares of the image, and each class's logit, for every query."""
 
     other_inputs = ("pixel_mask",)
+    states_preprocessing = True
 
     @staticmethod
     def matches(signature: Signature) -> bool:
