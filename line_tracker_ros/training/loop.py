@@ -39,7 +39,7 @@ from line_tracker_ros.training.losses.common import Step
 from line_tracker_ros.training.losses.heatmap import heatmap_losses
 from line_tracker_ros.training.losses.pyramid import pyramid_losses
 from line_tracker_ros.training.motion import displacement_errors
-from line_tracker_ros.training.optimiser import TRACKER_HEADS, Optimiser
+from line_tracker_ros.training.optimiser import Optimiser
 from line_tracker_ros.training.recipe import Recipe
 from line_tracker_ros.training.run_log import RunLog
 from line_tracker_ros.training.start import classes_of, first_network, kept_info, with_embeddings
@@ -53,6 +53,8 @@ _REUSES = 4
 """How many steps use a cached crop, on average."""
 _MEMORY_SHARE = 0.4
 """Of the machine's memory, for decoded photos. A run that caches features needs it for those."""
+_TRACKER_HEADS = ("embeddings", "memory_head", "motion_head")
+"""The modules that only the papers' trackers read."""
 _LIVE = "live."
 _HARD_NEGATIVES = "hard_negatives"
 
@@ -105,20 +107,17 @@ class Run:
             # The first layers see edges and colours, alike in any task, and cost the most memory.
             for early in (backbone.stem, backbone.stages[0]):
                 early.eval().requires_grad_(False)
-        if recipe.frozen:
-            backbone.requires_grad_(False)
+        if recipe.frozen or recipe.joints_only:
+            heads = ("joint_head",) if recipe.joints_only else _TRACKER_HEADS
             for name, module in self._network.named_children():
-                module.train(name in TRACKER_HEADS)
-        if recipe.joints_only:
-            for name, module in self._network.named_children():
-                module.train(name == "joint_head").requires_grad_(name == "joint_head")
+                module.train(name in heads).requires_grad_(name in heads)
         self._cache = None
         if isinstance(backbone, ResNet50):
             backbone.eval().requires_grad_(False)
             # The stem's further inputs learn through the backbone, so its features change.
             if recipe.replay and self._network.stem_inputs is None:
                 self._cache = FeatureCache(self._network, recipe.replay)
-        self._optimiser = Optimiser(self._network, muon=not recipe.adam, heads_only=recipe.frozen)
+        self._optimiser = Optimiser(self._network, muon=not recipe.adam)
         self._optimiser.restore(state)
         mined = self._batches.hard_negatives
         if _HARD_NEGATIVES in state and state[_HARD_NEGATIVES].shape == mined.table.shape:

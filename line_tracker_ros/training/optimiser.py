@@ -16,9 +16,6 @@ _MAX_GRADIENT = 10.0
 _NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
 _ADAM_SHARE = 0.25
 _BACKBONE_SHARE = 0.25
-_HEADS_ONLY_SHARE = 0.05
-TRACKER_HEADS = ("embeddings", "memory_head", "motion_head")
-"""The modules that only the papers' trackers read."""
 
 
 def orthogonalise(matrices: Sequence[Tensor]) -> list[Tensor]:
@@ -48,19 +45,18 @@ def orthogonalise(matrices: Sequence[Tensor]) -> list[Tensor]:
     return [w if w.shape == m.shape else w.T for w, m in zip(wide, matrices, strict=True)]
 
 
+def _is_slow(name: str) -> bool:
+    return name.startswith("backbone")
+
+
 class Optimiser:
     """Updates a network. Filters before a normalisation keep length 1, so the rate is an angle.
 
-    Without `muon` it is plain Adam, as in the paper. The backbone learns more slowly than the
-    rest; if `heads_only`, all but the `TRACKER_HEADS` learn more slowly still.
+    Without `muon` it is plain Adam, as in the paper. The backbone learns more slowly.
     """
 
-    def __init__(self, network: nn.Module, *, muon: bool = True, heads_only: bool = False) -> None:
-        self._slow_share, self._heads_only = (
-            _HEADS_ONLY_SHARE if heads_only else _BACKBONE_SHARE,
-            heads_only,
-        )
-        self._shares = (_ADAM_SHARE * self._slow_share, _ADAM_SHARE) if muon else (1.0, 1.0)
+    def __init__(self, network: nn.Module, *, muon: bool = True) -> None:
+        self._shares = (_ADAM_SHARE * _BACKBONE_SHARE, _ADAM_SHARE) if muon else (1.0, 1.0)
         self._filters = {
             name: module.conv.weight
             for name, module in network.named_modules()
@@ -74,19 +70,10 @@ class Optimiser:
             if value.requires_grad and id(value) not in taken
         }
         groups = [
-            {
-                "params": [
-                    value for name, value in self._others.items() if self._is_slow(name) == slow
-                ]
-            }
+            {"params": [value for name, value in self._others.items() if _is_slow(name) == slow]}
             for slow in (True, False)
         ]
         self._adam = torch.optim.AdamW(groups, betas=(0.9, 0.99), weight_decay=0.0)
-
-    def _is_slow(self, name: str) -> bool:
-        if self._heads_only:
-            return not name.startswith(TRACKER_HEADS)
-        return name.startswith("backbone")
 
     @torch.no_grad()
     def step(self, rate: float, scaler: torch.amp.GradScaler) -> None:
@@ -115,7 +102,7 @@ class Optimiser:
         updates = orthogonalise([each.permute(0, 2, 3, 1).flatten(1) for each in ahead])
         for name, update in zip(gradients, updates, strict=True):
             weight = self._filters[name].permute(0, 2, 3, 1)
-            share = self._slow_share if self._is_slow(name) else 1.0
+            share = _BACKBONE_SHARE if _is_slow(name) else 1.0
             weight.sub_(update.reshape(weight.shape), alpha=rate * share)
             weight.div_(torch.linalg.vector_norm(weight, dim=(1, 2, 3), keepdim=True) + 1e-12)
 

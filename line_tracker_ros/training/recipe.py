@@ -61,7 +61,7 @@ class Recipe:
     identities: bool = False
     """Also train the embedding heads."""
     frozen: bool = False
-    """Freeze the backbone, and train the detection layers at a much lower rate."""
+    """Change nothing but the embedding and displacement heads."""
     part: str | None = None
     """A tracker's small network to train, in place of LineNet."""
     steps: int = 6000

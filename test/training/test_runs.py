@@ -205,7 +205,7 @@ def test_torchrun_shares_a_run_between_two_processes(tmp_path, footage):
     assert (header["step"], header["crops"]) == (2, 8)
 
 
-def test_the_identity_heads_learn_beside_a_frozen_backbone(tmp_path, footage):
+def test_the_identity_heads_learn_and_the_detections_stay(tmp_path, footage):
     recipe = Recipe(
         footage, tmp_path, **PRESETS["identities"] | {"steps": 3, "crop": 64, "batch": 2}
     )
@@ -214,8 +214,7 @@ def test_the_identity_heads_learn_beside_a_frozen_backbone(tmp_path, footage):
     assert {"line_identity", "point_identity"} < set(run.advance())
     changed = {n for n, v in run.average.state_dict().items() if not torch.equal(v, before[n])}
     assert {"embeddings.log_variances", "embeddings.bottom_up.gates.2.weight"} < changed
-    assert "neck.mixers.0.0.conv.weight" in changed
-    assert not any(name.startswith("backbone") for name in changed)
+    assert {name.split(".")[0] for name in changed} == {"embeddings", "memory_head", "motion_head"}
 
 
 def test_detrs_backbone_trains_from_kept_features_and_is_stored_in_8_bits(tmp_path, footage):
