@@ -183,31 +183,27 @@ def test_a_window_that_spans_the_whole_image_refutes_a_large_person():
     assert found.scores == pytest.approx([0.4])
 
 
-def features_of(boxes, scores, keys=NO_KEYS):
+def features_of(boxes, scores):
     found = people(boxes, scores).replace(top_scores=np.full(len(boxes), 0.5))
-    return score_features(found, found.scores, corners_of(np.array(keys, float)), ZOOM)
+    return score_features(found, found.scores, ZOOM)
 
 
-def test_the_features_say_what_covers_a_box_how_small_it_is_and_whether_it_was_fed_back():
+def test_the_features_say_what_covers_a_box_and_how_small_it_is():
     whole, part, small = [100, 20, 150, 400], [120, 30, 100, 200], [400, 50, 20, 40]
-    features = features_of([whole, part, small], [0.9, 0.5, 0.5], [[400, 50, 20, 20]])
+    features = features_of([whole, part, small], [0.9, 0.5, 0.5])
     named = dict(zip(FEATURES, features.T, strict=True))
     assert named["mean"] == pytest.approx([np.log(9), 0, 0])
     assert named["covered"] == pytest.approx([0, 0.9, 0])
     assert named["small"] == pytest.approx([0.2, 0.4, 2])
-    assert named["key"] == pytest.approx([0, 0, 0.5])
     assert features_of(np.zeros((0, 4)), []).shape == (0, len(FEATURES))
 
 
 @pytest.mark.parametrize("effort", [FAST, THOROUGH])
-def test_a_score_does_not_depend_on_posture_and_feeding_a_box_back_never_raises_it(effort):
-    upright, lying = [[100, 20, 80, 300]], [[100, 300, 300, 80]]
-    first, second, known = (
-        features_of(box, [0.7], keys)[0] @ effort.score_weights
-        for box, keys in ((upright, NO_KEYS), (lying, NO_KEYS), (lying, lying))
-    )
-    assert first == pytest.approx(second)
-    assert known <= second
+def test_a_small_box_and_a_part_of_a_person_score_less_and_someone_who_lies_does_not(effort):
+    boxes = [[0, 0, 80, 300], [200, 300, 300, 80], [400, 50, 20, 50], [10, 10, 60, 280]]
+    upright, lying, small, part = features_of(boxes, [0.7, 0.7, 0.7, 0.69]) @ effort.score_weights
+    assert lying == pytest.approx(upright)
+    assert max(small, part) < upright - 0.2
 
 
 @pytest.mark.parametrize("aspect", [4 / 3, 16 / 9, 16 / 10, 1, 3 / 4, 9 / 16, 3.3])

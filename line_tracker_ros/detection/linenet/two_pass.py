@@ -117,8 +117,7 @@ class TwoPassDetector(LineNetDetector):
         shown = np.vstack(regions)
         found, best, sharpest = fuse_views(found, views, zooms, shown, size, whole)
         self._previous = found.take(found.scores >= _MIN_REMEMBERED)
-        features = score_features(found, best, context.key_corners, zooms[whole - 1])
-        found.scores = self._scored(found, features)
+        found.scores = self._scored(found, score_features(found, best, zooms[whole - 1]))
         count = np.count_nonzero(found.scores >= self.settings.min_score)
         kept = (-found.scores).argsort(kind="stable")[:count]
         found = found.take(kept)
