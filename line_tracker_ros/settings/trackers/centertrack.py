@@ -11,7 +11,7 @@ class CentertrackSettings:
     """The CenterTrack tracker."""
 
     min_score: float = setting(
-        0.25,
+        0.4,
         "Only detections above this score are tracked (θ). Lower it if tracks have gaps; raise"
         " it against false boxes.",
         SHARE,

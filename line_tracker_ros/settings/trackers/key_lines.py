@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from line_tracker_ros.settings.schema import setting
-from line_tracker_ros.settings.trackers.shared import MATCH, SHARE, SURE
+from line_tracker_ros.settings.trackers.shared import MATCH, SHARE, START
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class ClineSettings:
         SHARE,
     )
     low_score: float = setting(
-        0.1,
+        0.3,
         "Detections below this score are ignored. Lower it to follow partly hidden people, at"
         " the risk of matching clutter.",
         SHARE,
@@ -85,7 +85,7 @@ class CenterlineSettings:
     """CenterLine. It also reads the settings of `cline`, except `high_score`."""
 
     high_score: float = setting(
-        SURE,
+        START,
         "Detections above this score are matched first and start tracks (θ). Raise it against"
         " false tracks; lower it if people are missed.",
         SHARE,
@@ -100,7 +100,7 @@ class FairlineSettings:
     """FairLine. It also reads the settings of `cline`, except `high_score`."""
 
     high_score: float = setting(
-        SURE,
+        START,
         "Detections above this score are matched first and start tracks (θ). Raise it against"
         " false tracks; lower it if people are missed.",
         SHARE,

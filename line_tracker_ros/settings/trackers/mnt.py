@@ -11,7 +11,7 @@ class MntSettings:
     """The Multiple Nodes Tracking (MNT) tracker."""
 
     min_score: float = setting(
-        0.15,
+        0.4,
         "Only detections above this score are tracked. Raise it to save time; tracks then have"
         " more gaps.",
         SHARE,

@@ -10,6 +10,9 @@ from line_tracker_ros.tracking.feature_maps import FeatureMap, blend, cosine_dis
 from line_tracker_ros.tracking.key_lines import lines_of
 from line_tracker_ros.tracking.trackers.key_lines.cline import AssistedCLine, LineTracks
 
+_MOTION_WEIGHT = 0.03
+"""Of Eq. 8 to 10 in body heights, against the cosine distance."""
+
 
 def line_embeddings(centers: FeatureMap, tops: FeatureMap | None, lines: Floats) -> Floats:
     """Return the fused embeddings of the key lines.
@@ -38,10 +41,10 @@ class FairLine(AssistedCLine):
         return self.settings.fairline.high_score
 
     def _first_costs(self, tracks: LineTracks, detections: Detections, lines: Floats) -> Floats:
-        """The cosine distance. As in FairMOT, a pair that motion rules out is no candidate."""
-        scores = self._match_scores(self._costs(tracks, detections, lines), tracks.sizes[:, 1])
-        costs = cosine_distances(tracks.features, given(detections.embeddings))
-        return np.where(scores > self.settings.cline.min_match_score, costs, np.inf)
+        """The cosine distance, with a little of the distance by motion added, as in FairMOT."""
+        heights = self._costs(tracks, detections, lines) / tracks.sizes[:, 1]
+        cosine = cosine_distances(tracks.features, given(detections.embeddings))
+        return cosine + _MOTION_WEIGHT * heights
 
     def _first_scores(self, costs: Floats, heights: Floats) -> Floats:
         near: Mask = costs < self.settings.fairline.max_distance
