@@ -30,7 +30,7 @@ class CascadeSettings:
         SHARE,
     )
     low_score: float = setting(
-        0.1,
+        0.25,
         "Detections below this score are ignored. Lower it to follow partly hidden people, at"
         " the risk of matching clutter.",
         SHARE,
