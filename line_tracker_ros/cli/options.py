@@ -36,7 +36,7 @@ def add_settings(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--model",
         metavar="NAME|PATH",
-        help="linenet-fast, linenet-heatmap, linenet-accurate, a file or hf:OWNER/NAME",
+        help="linenet-fast, -accurate, -pyramid or -heatmap, a file, or hf:OWNER/NAME",
     )
     parser.add_argument("--backend", metavar="NAME", help=", ".join(BACKENDS))
     parser.add_argument("--params", type=Path, metavar="FILE", help="the node's parameter file")

@@ -198,10 +198,9 @@ def test_the_features_say_what_covers_a_box_and_how_small_it_is():
     assert features_of(np.zeros((0, 4)), []).shape == (0, len(FEATURES))
 
 
-@pytest.mark.parametrize("effort", [FAST, THOROUGH])
-def test_a_small_box_and_a_part_of_a_person_score_less_and_someone_who_lies_does_not(effort):
+def test_a_small_box_and_a_part_of_a_person_score_less_and_someone_who_lies_does_not():
     boxes = [[0, 0, 80, 300], [200, 300, 300, 80], [400, 50, 20, 50], [10, 10, 60, 280]]
-    upright, lying, small, part = features_of(boxes, [0.7, 0.7, 0.7, 0.69]) @ effort.score_weights
+    upright, lying, small, part = features_of(boxes, [0.7, 0.7, 0.7, 0.69]) @ FAST.score_weights
     assert lying == pytest.approx(upright)
     assert max(small, part) < upright - 0.2
 

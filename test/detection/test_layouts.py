@@ -88,6 +88,15 @@ def test_each_layout_prepares_its_own_image(tmp_path, name, corner):
     assert inputs["images"][0, :, 0, 0] == pytest.approx(corner, abs=1e-3)
 
 
+@pytest.mark.parametrize(("name", "tried"), [("detr", False), ("rfdetr", True)])
+def test_other_scales_are_tried_unless_the_file_states_its_own(tmp_path, monkeypatch, name, tried):
+    detector, runs = load(tmp_path, *LAYOUTS[name]), []
+    inputs = detector.inputs
+    monkeypatch.setattr(detector, "inputs", lambda *given: runs.append(1) or inputs(*given))
+    detector.detect(IMAGE)
+    assert (len(runs) > 1) == tried
+
+
 def test_a_finished_list_is_not_suppressed_and_a_pose_gives_joints_and_a_key_line(tmp_path):
     points = np.zeros((17, 3))
     points[0], points[11] = (26, 32, 1), (34, 32, 1)

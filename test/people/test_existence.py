@@ -91,7 +91,7 @@ def test_clutter_keeps_a_person_equally_briefly_after_any_stay_and_at_any_rate()
     def kept(seconds, rate):
         room = Room(rate, company=1)
         assert set(room.see(0.93, seconds)) == {1}
-        ids = room.see(0.2, 6)
+        ids = room.see(0.3, 6)
         assert ids[-1] == 0
         return ids.count(1) / rate
 

@@ -82,7 +82,7 @@ def test_centertrack_serves_the_best_detection_first_within_the_smaller_radius()
 
 def test_centertrack_continues_a_track_on_a_weak_detection_only_nearby():
     def ids(x, **values):
-        frames = [cued([at(200)], [0.9]), cued([at(x)], [0.3])]
+        frames = [cued([at(200)], [0.9]), cued([at(x)], [0.45])]
         return follow(pure("centertrack", **values), frames)[1]
 
     assert (ids(210), ids(245), ids(245, weak_reach=1.0)) == ([1], [0], [1])

@@ -1,7 +1,5 @@
 """FairLine (key-lines paper, 3.5 and 3.6): CLine with the key lines' embeddings in stage 1."""
 
-import numpy as np
-
 from line_tracker_ros.arrays import Floats, Mask
 from line_tracker_ros.tracking.base import Step
 from line_tracker_ros.tracking.cues import Cue, given
