@@ -17,7 +17,7 @@ class TrackStates(Table):
     """Whether the table of people held that the person exists, after the last frame."""
     labels: Array
     last_boxes: Floats
-    """(n, 4): the last detection's box, in pixels."""
+    """(n, 4): the last detection's box in pixels, moved with the camera since."""
     axes: Floats
     """(n, 2): its key line, as `Detections.axes` gives it."""
     scores: Floats

@@ -82,7 +82,11 @@ class Cascade(Tracker):
         """Move the tracks to this frame. Return the (n, 2) velocities due to camera motion."""
         settings, dt = self.settings.cascade, step.seconds
         self._filter.predict(self._lines, dt, settings.motion_noise, adaptive=settings.adaptive)
-        return None if step.warp is None else apply_warp(self._lines, step.warp) / dt
+        if step.warp is None:
+            return None
+        shifts = apply_warp(self._lines, step.warp)
+        self._tracks.last_boxes[:, :2] += shifts
+        return shifts / dt
 
     def _normalised_scores(self, detections: Detections) -> Floats:
         full = self.settings.cascade.full_score or detections.full_score or constants.FULL_SCORE

@@ -447,6 +447,15 @@ def test_a_zoom_of_the_camera_scales_a_hidden_persons_box():
     assert tracks.boxes[0] == pytest.approx([300, 150, 60, 180])
 
 
+@pytest.mark.parametrize(("x", "keeps_id"), [(200, False), (500, True)])
+def test_a_fall_is_sought_where_a_turn_of_the_camera_has_put_the_person(x, keeps_id):
+    tracker, turn = create_tracker(), np.array([[1, 0, 300.0], [0, 1, 0], [0, 0, 1]])
+    play(tracker, [[seen()]] * 20)
+    lying = Detections.from_boxes([[x, 192, 120, 28]], [0.5])
+    tracks = tracker.track(lying, 2.0, (640, 480), turn)
+    assert (tracks.ids[tracks.detections == 0].tolist() == [1]) == keeps_id
+
+
 @pytest.mark.parametrize(("scene", "switch"), SCENES)
 def test_a_scene_ends_well_only_with_its_mechanism(scene, switch, monkeypatch):
     # Without this, the matching of returning people would stand in for the gallery.
