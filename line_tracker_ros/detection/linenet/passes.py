@@ -28,6 +28,10 @@ class Context:
     previous: Image | None
     """The frame before, if it has the same size."""
 
+    def without_keys(self) -> "Context":
+        """Only the coarse pass is shown the key tracks, so that the others can refute a false one."""
+        return Context(_NO_BOXES, self.previous)
+
 
 NO_CONTEXT = Context(_NO_BOXES, None)
 

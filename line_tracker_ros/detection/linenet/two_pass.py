@@ -104,10 +104,10 @@ class TwoPassDetector(LineNetDetector):
         windows, canvas = self._closer_look.windows(candidates, key_boxes, size, coarse, canvases)
         if windows:
             inner, pixels = inner_regions(windows, size), draw(image, windows, canvas)
-            # The windows are not shown the key tracks, so that they can refute a false one.
-            plain = replace(NO_CONTEXT, previous=context.previous)
             for index in range(self._effort.canvas_passes):
-                look = self._run(self._canvas_runners[canvas], pixels, windows, plain, index > 0)
+                look = self._run(
+                    self._canvas_runners[canvas], pixels, windows, context.without_keys(), index > 0
+                )
                 seen, own = back_to_image(self._candidates(look), windows, inner)
                 found, views = found.join(seen), np.append(views, own + sum(map(len, regions)))
                 passes.append(look)
@@ -154,9 +154,8 @@ class TwoPassDetector(LineNetDetector):
                 resize(image, shape) if index else coarse,
                 Window((0, 0, *size), (0, 0, *shape)),
             )
-            passes.append(
-                self._run(self._pass_runners[index], pixels, [window], context, index > 0)
-            )
+            shown = context.without_keys() if index else context
+            passes.append(self._run(self._pass_runners[index], pixels, [window], shown, index > 0))
             seen = self._candidates(passes[-1])
             found = found.join(seen.scaled(np.divide(size, shape)))
             views = np.append(views, np.full(len(seen), index))
