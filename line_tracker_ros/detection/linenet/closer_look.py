@@ -42,7 +42,7 @@ class Effort:
     max_row: int
     """Canvas pixels."""
     sure_score: float
-    """From this score on, only a small person gets a window. The heatmap can raise a false one far."""
+    """From this score on, only a small person gets a window. The heatmap inflates scores."""
     rolling_zoom: float
     """That of the window for newcomers, over that of the coarse pass."""
     idle_period: int

@@ -29,7 +29,7 @@ class Context:
     """The frame before, if it has the same size."""
 
     def without_keys(self) -> "Context":
-        """Only the coarse pass is shown the key tracks, so that the others can refute a false one."""
+        """Only the coarse pass gets the key tracks, so that the others can refute a false one."""
         return Context(_NO_BOXES, self.previous)
 
 
