@@ -89,6 +89,13 @@ def test_small_and_doubtful_people_and_key_tracks_get_a_window_and_a_near_sure_o
     assert looked == [False, True, True, True]
 
 
+def test_a_sure_score_is_checked_where_a_key_track_may_have_inflated_it():
+    near = [20, 20, 150, 400]
+    for keys, checked in (([[400, 20, 150, 400]], False), ([[60, 100, 150, 300]], True)):
+        windows = windows_for(people([near], [0.85]), np.array(keys))[0]
+        assert any(shows(window, near) for window in windows) == checked
+
+
 def test_a_thorough_look_gives_a_near_sure_person_a_window_too():
     near = [20, 20, 150, 400]
     assert shows(windows_for(people([near], [0.95]), effort=THOROUGH)[0][0], near)

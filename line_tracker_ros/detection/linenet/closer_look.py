@@ -9,7 +9,7 @@ from line_tracker_ros.detection.linenet.change_map import ChangeMap
 from line_tracker_ros.detection.linenet.windows import Target, Window, pack, regions_around
 from line_tracker_ros.detection.peaks import suppress_overlaps
 from line_tracker_ros.tracking.data import Detections
-from line_tracker_ros.tracking.geometry import corners_of
+from line_tracker_ros.tracking.geometry import corners_of, iou_matrix
 
 _MAX_TARGETS = 32
 _SAME_TARGET_IOU = 0.45
@@ -17,6 +17,8 @@ _KEY_PRIORITY = 0.7
 """Key tracks rank as detections of this score do."""
 _FAINT, _LIKELY = 0.1, 0.4
 """Scores from which a large candidate gets a window, and from which any gets a larger canvas."""
+_SURE_WITH_PEAK = 0.95
+"""A key track's peak in the heatmap inflates the scores around it, those of clutter too."""
 _URGENT = 0.2
 """The score from which a target cannot wait for the next frame."""
 _SMALL = 64.0
@@ -42,7 +44,7 @@ class Effort:
     max_row: int
     """Canvas pixels."""
     sure_score: float
-    """From this score on, only a small person gets a window. The heatmap inflates scores."""
+    """From this score on, only a small person gets a window."""
     rolling_zoom: float
     """That of the window for newcomers, over that of the coarse pass."""
     idle_period: int
@@ -55,7 +57,7 @@ class Effort:
 
 _FAST_WEIGHTS = (0.48, 0.39, 0.37, -0.66, -0.99, 0.5)
 _THOROUGH_WEIGHTS = (1.07, 0.01, 0.06, 0.01, -0.39, 0.3)
-FAST = Effort((1,), ((0.53, 1.5), (1.87, 1.7)), 128, 0.95, 2.2, 2, 1, _FAST_WEIGHTS)
+FAST = Effort((1,), ((0.53, 1.5), (1.87, 1.7)), 128, 0.75, 2.2, 2, 1, _FAST_WEIGHTS)
 THOROUGH = Effort((1, 2), ((3.7, 1.2),), 192, np.inf, 3.5, 1, 2, _THOROUGH_WEIGHTS)
 
 
@@ -107,11 +109,13 @@ class CloserLook:
         scores = np.concatenate([candidates.scores, np.full(len(key_boxes), _KEY_PRIORITY)])
         kept = suppress_overlaps(boxes, scores, _SAME_TARGET_IOU)[:_MAX_TARGETS]
         boxes, scores = boxes[kept], scores[kept]
-        lengths, unsure = boxes[:, 2:].max(axis=1), scores < self._effort.sure_score
+        lengths, corners = boxes[:, 2:].max(axis=1), corners_of(boxes)
+        fed_back = iou_matrix(corners, corners_of(key_boxes)).any(axis=1)
+        unsure = scores < np.maximum(self._effort.sure_score, fed_back * _SURE_WITH_PEAK)
         # Seen without their surroundings, people in unusual postures score higher at any zoom.
         anyway = unsure & ((scores > _FAINT) | (boxes[:, 2] > _LYING_ASPECT * boxes[:, 3]))
         wanted = unsure | (lengths * zoom < _SMALL)
-        rows = np.column_stack([corners_of(boxes), lengths, ~anyway * _MIN_GAIN * zoom])[wanted]
+        rows = np.column_stack([corners, lengths, ~anyway * _MIN_GAIN * zoom])[wanted]
         targets = [Target((a, b, c, d), *rest) for a, b, c, d, *rest in rows.tolist()]
         return targets, scores[wanted]
 
