@@ -115,7 +115,9 @@ class TwoPassDetector(LineNetDetector):
         zooms = np.array([window.zoom for each in passes for window in each.windows])
         whole = len(self._effort.passes)
         shown = np.vstack(regions)
-        found, best, sharpest = fuse_views(found, views, zooms, shown, size, whole)
+        found, best, sharpest = fuse_views(
+            found, views, zooms, shown, size, whole, context.key_corners
+        )
         self._previous = found.take(found.scores >= _MIN_REMEMBERED)
         found.scores = self._scored(found, score_features(found, best, zooms[whole - 1]))
         count = np.count_nonzero(found.scores >= self.settings.min_score)

@@ -3,12 +3,15 @@
 import numpy as np
 
 from line_tracker_ros.arrays import Floats, Ints, finite
+from line_tracker_ros.detection.linenet.passes import NO_CONTEXT
 from line_tracker_ros.detection.linenet.pyramid_decoding import tops_along
 from line_tracker_ros.detection.peaks import suppress_overlaps
 from line_tracker_ros.tracking.data import Detections
 from line_tracker_ros.tracking.geometry import boxes_between, corners_of, iou_matrix
 
 _SAME_PERSON_IOU = 0.55
+_FED_BACK_WEIGHT = 0.25
+"""Of a box from the coarse pass beside a key track, whose peak draws it to where the body was."""
 _EXACT_LENGTH = 90.0
 """Network pixels. A view's weight for a box grows with the square of the body's length to this."""
 _VISIBLE_LENGTHS, _VISIBLE_WEIGHTS = (12.0, 36.0), (0.02, 1.0)
@@ -25,6 +28,7 @@ def fuse_views(
     regions: Floats,
     size: tuple[int, int],
     passes: int = 1,
+    key_corners: Floats = NO_CONTEXT.key_corners,
 ) -> tuple[Detections, Floats, Ints]:
     """Return one detection for each person, best first, their best score and their sharpest view.
 
@@ -42,6 +46,7 @@ def fuse_views(
     trust = np.interp(lengths[:, None] * zooms * enlarged, _LONG_LENGTHS, _LONG_WEIGHTS)
     strengths = found.scores * np.minimum(lengths * zooms[views] / _EXACT_LENGTH, 1) ** 2
     strengths = strengths * trust[np.arange(len(found)), views] + 1e-12
+    strengths[(views == 0) & iou_matrix(corners, key_corners).any(axis=1)] *= _FED_BACK_WEIGHT
     kept = suppress_overlaps(boxes_between(visible), strengths, _SAME_PERSON_IOU)
     overlaps = iou_matrix(visible[kept], visible)
     overlaps[np.arange(len(kept)), kept] = 2

@@ -24,6 +24,8 @@ class Descents(Table):
     """How far below that the top is, in statures."""
     since: Floats
     """Seconds since that was far enough for a fall."""
+    deepest: Floats
+    """The largest of the `drops` in that descent."""
     down: Floats
     """Seconds for which the body has been down."""
     unseen: Floats
@@ -32,7 +34,7 @@ class Descents(Table):
     @classmethod
     def unknown(cls, count: int) -> "Descents":
         """Return the descents of bodies that have not been measured."""
-        return cls(*np.outer([np.nan] * 4 + [np.inf, 0, 0], np.ones(count)))
+        return cls(*np.outer([np.nan] * 4 + [np.inf, 0, 0, 0], np.ones(count)))
 
     def rescale(self, scales: Floats) -> None:
         """Follow a correction of the ranges' scale."""
