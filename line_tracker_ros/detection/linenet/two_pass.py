@@ -15,7 +15,7 @@ from line_tracker_ros.detection.linenet.closer_look import FAST, THOROUGH, Close
 from line_tracker_ros.detection.linenet.passes import NO_CONTEXT, Context, Pass, keypoints_of
 from line_tracker_ros.detection.linenet.scoring import score_features
 from line_tracker_ros.detection.linenet.single_pass import LineNetDetector
-from line_tracker_ros.detection.linenet.view_fusion import fuse_views
+from line_tracker_ros.detection.linenet.view_fusion import fuse_views, second_boxes
 from line_tracker_ros.detection.linenet.windows import Window, back_to_image, draw, inner_regions
 from line_tracker_ros.detection.models import Model
 from line_tracker_ros.model_info import PREVIOUS, PRIOR
@@ -120,6 +120,7 @@ class TwoPassDetector(LineNetDetector):
         )
         self._previous = found.take(found.scores >= _MIN_REMEMBERED)
         found.scores = self._scored(found, score_features(found, best, zooms[whole - 1]))
+        found.scores[second_boxes(found)] = 0
         count = np.count_nonzero(found.scores >= self.settings.min_score)
         kept = (-found.scores).argsort(kind="stable")[:count]
         found = found.take(kept)

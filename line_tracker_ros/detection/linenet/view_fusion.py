@@ -2,16 +2,24 @@
 
 import numpy as np
 
-from line_tracker_ros.arrays import Floats, Ints, finite
+from line_tracker_ros.arrays import Floats, Ints, Mask, finite
 from line_tracker_ros.detection.linenet.passes import NO_CONTEXT
 from line_tracker_ros.detection.linenet.pyramid_decoding import tops_along
 from line_tracker_ros.detection.peaks import suppress_overlaps
 from line_tracker_ros.tracking.data import Detections
-from line_tracker_ros.tracking.geometry import boxes_between, corners_of, iou_matrix
+from line_tracker_ros.tracking.geometry import (
+    boxes_between,
+    corners_of,
+    distances,
+    iou_matrix,
+    overlap_matrix,
+)
 
 _SAME_PERSON_IOU = 0.55
 _FED_BACK_WEIGHT = 0.25
 """Of a box from the coarse pass beside a key track, whose peak draws it to where the body was."""
+_NESTED_SHARE, _SAME_HEAD = 0.8, 0.3
+"""Of the smaller of two boxes: its area inside the other, and its shorter side between the tops."""
 _EXACT_LENGTH = 90.0
 """Network pixels. A view's weight for a box grows with the square of the body's length to this."""
 _VISIBLE_LENGTHS, _VISIBLE_WEIGHTS = (12.0, 36.0), (0.02, 1.0)
@@ -75,3 +83,15 @@ def fuse_views(
     # Joints gain from zoom, but not in a view that hardly found the person.
     sharpest = (seen * np.sqrt(zooms)).argmax(axis=1)
     return fused.take(order), seen.max(axis=1)[order], sharpest[order]
+
+
+def second_boxes(found: Detections) -> Mask:
+    """Return which boxes have the head of a better one, as a trunk above a desk and its body do."""
+    if len(found) < 2 or found.tops is None:
+        return np.zeros(len(found), bool)
+    corners, sizes = corners_of(found.boxes), found.boxes[:, 2:]
+    areas, sides = (np.minimum.outer(each, each) for each in (sizes.prod(1), sizes.min(1)))
+    same = overlap_matrix(corners, corners) > _NESTED_SHARE * areas
+    same &= distances(found.tops, found.tops) < _SAME_HEAD * sides
+    second: Mask = (same & (found.scores > found.scores[:, None])).any(axis=1)
+    return second
