@@ -6,7 +6,7 @@ import pytest
 from line_tracker_ros.detection.input_sizes import least_stretched_size
 from line_tracker_ros.detection.linenet.closer_look import FAST, THOROUGH, CloserLook
 from line_tracker_ros.detection.linenet.scoring import FEATURES, score_features
-from line_tracker_ros.detection.linenet.view_fusion import fuse_views
+from line_tracker_ros.detection.linenet.view_fusion import fuse_views, second_boxes
 from line_tracker_ros.detection.linenet.windows import (
     Target,
     back_to_image,
@@ -188,6 +188,21 @@ def test_an_enlarged_pass_refutes_a_small_person_and_not_a_large_one():
 def test_a_window_that_spans_the_whole_image_refutes_a_large_person():
     found = fused([[100, 300, 400, 100]], [0.8], [0], region=EVERYWHERE)
     assert found.scores == pytest.approx([0.4])
+
+
+@pytest.mark.parametrize(("keys", "width"), [(NO_KEYS, 130), ([[100, 100, 160, 300]], 112)])
+def test_a_window_outweighs_a_coarse_box_that_a_key_track_may_have_drawn(keys, width):
+    found = people([[100, 100, 160, 300], [100, 100, 100, 300]], [0.8, 0.8])
+    regions, keys = np.array([[0, 0, *SIZE]] * 2), corners_of(np.array(keys, float))
+    fused = fuse_views(found, np.arange(2), np.array([0.4, 0.5]), regions, SIZE, 1, keys)[0]
+    assert fused.boxes[:, 2] == pytest.approx([width])
+
+
+def test_of_two_boxes_with_one_head_the_worse_is_a_second_one_and_a_child_in_front_is_not():
+    body, trunk, child = [100, 50, 100, 300], [105, 52, 90, 120], [110, 200, 60, 150]
+    found = people([body, trunk, child], [0.7, 0.8, 0.6])
+    found.tops = found.boxes[:, :2] + found.boxes[:, 2:] * [0.5, 0]
+    assert second_boxes(found).tolist() == [True, False, False]
 
 
 def features_of(boxes, scores):

@@ -55,7 +55,8 @@ class Effort:
     """Of `scoring.FEATURES`."""
 
 
-_FAST_WEIGHTS = (0.48, 0.39, 0.37, -0.66, -0.7, 0.45)
+_FAST_WEIGHTS = (0.48, 0.39, 0.37, -0.66, -0.6, 0.42)
+"""As fitted, but for the last two: the fitted -0.99 and 0.5 hid far walkers from a slow camera."""
 _THOROUGH_WEIGHTS = (1.07, 0.01, 0.06, 0.01, -0.39, 0.3)
 FAST = Effort((1,), ((0.53, 1.5), (1.87, 1.7)), 128, 0.75, 2.2, 2, 1, _FAST_WEIGHTS)
 THOROUGH = Effort((1, 2), ((3.7, 1.2),), 192, np.inf, 3.5, 1, 2, _THOROUGH_WEIGHTS)

@@ -10,7 +10,6 @@ from line_tracker_ros.tracking.data import Detections
 from line_tracker_ros.tracking.geometry import (
     boxes_between,
     corners_of,
-    distances,
     iou_matrix,
     overlap_matrix,
 )
@@ -92,6 +91,6 @@ def second_boxes(found: Detections) -> Mask:
     corners, sizes = corners_of(found.boxes), found.boxes[:, 2:]
     areas, sides = (np.minimum.outer(each, each) for each in (sizes.prod(1), sizes.min(1)))
     same = overlap_matrix(corners, corners) > _NESTED_SHARE * areas
-    same &= distances(found.tops, found.tops) < _SAME_HEAD * sides
+    same &= np.linalg.norm(found.tops[:, None] - found.tops, axis=2) < _SAME_HEAD * sides
     second: Mask = (same & (found.scores > found.scores[:, None])).any(axis=1)
     return second

@@ -59,9 +59,10 @@ def update_falls(
     reached = np.where(upright, tops, np.fmin(tops, past.tops + step))
     past.tops = np.where(level, np.fmax(past.tops - step, reached), np.nan)
     past.drops = (past.tops - tops) / statures
-    past.since = np.where(past.drops > _DROP, 0, past.since + seconds)
-    past.deepest = np.where(past.since <= _LANDING_TIME, np.fmax(past.deepest, past.drops), 0)
+    # A body that is caught on its way falls as far as one that is not, so the deepest drop counts.
+    past.deepest = np.where(past.drops > _DROP / 2, np.fmax(past.deepest, past.drops), 0)
     dropped = past.deepest > np.where(heights > _LOW_TOP, _DROP_ONTO_BED, _DROP)
+    past.since = np.where(dropped, 0, past.since + seconds)
     partial = m.cut[:, :2].any(axis=1) | (states.shapes == shapes.PART)
     own = np.where(partial, np.nan, m.height * past.ranges / statures)
     low = (np.fmin(heights, own) < _LOW_TOP) & (erect < 0.5)
@@ -70,7 +71,7 @@ def update_falls(
     down &= ~m.cut[:, 1] | by_depth | (m.width * past.ranges > _BROAD * statures)
     counted = np.minimum(seconds, _DOWN_TIME / 2)
     past.down = np.clip(past.down + np.where(down, counted, -counted), 0, _DOWN_TIME)
-    states.fallen |= (past.down >= _DOWN_TIME) & dropped
+    states.fallen |= (past.down >= _DOWN_TIME) & (past.since <= _LANDING_TIME)
     states.fallen &= ~(upright & (erect > _SURE))
 
 
@@ -87,8 +88,7 @@ class LostFallers:
         past = states.descents
         for row in np.flatnonzero(((past.drops > SINKING) & (past.unseen == 0)) | states.fallen):
             descent = past.take(np.array([row]))
-            if states.fallen[row]:
-                descent.since[:], descent.deepest[:] = 0, 1
+            descent.since[states.fallen[row : row + 1]] = 0
             self._last[bodies[row]] = now, states.motions.states[row, :3].copy(), descent
 
     def hand_over(

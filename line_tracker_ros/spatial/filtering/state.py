@@ -25,7 +25,7 @@ class Descents(Table):
     since: Floats
     """Seconds since that was far enough for a fall."""
     deepest: Floats
-    """The largest of the `drops` in that descent."""
+    """The largest of the `drops` of the descent that is under way."""
     down: Floats
     """Seconds for which the body has been down."""
     unseen: Floats
