@@ -17,7 +17,7 @@ from line_tracker_ros.tracking.geometry import (
 _SAME_PERSON_IOU = 0.55
 _FED_BACK_WEIGHT = 0.25
 """Of a box from the coarse pass beside a key track, whose peak draws it to where the body was."""
-_NESTED_SHARE, _SAME_HEAD = 0.8, 0.3
+_NESTED_SHARE, _SAME_HEAD = 0.8, 0.45
 """Of the smaller of two boxes: its area inside the other, and its shorter side between the tops."""
 _EXACT_LENGTH = 90.0
 """Network pixels. A view's weight for a box grows with the square of the body's length to this."""
