@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 
 from line_tracker_ros.arrays import Floats, Image
 from line_tracker_ros.cli.options import add_settings, settings_of
-from line_tracker_ros.detection.linenet.scoring import CELL, FEATURES
+from line_tracker_ros.detection.linenet.scoring import CELL, FEATURES, MIN_LENGTH, score_features
 from line_tracker_ros.detection.linenet.two_pass import TwoPassDetector
 from line_tracker_ros.detection.models import find_model
 from line_tracker_ros.tracking.data import Detections
@@ -27,20 +27,16 @@ GRIDS = (1, 2)
 FRAMES, DRIFT = 4, 3
 """Each scene is seen so often, moved by so many pixels, so that it has key tracks."""
 KEY_SCORE = 0.62
-MIN_LENGTH = 16
-"""Pixels of the largest pass over the whole image. A shorter person counts as a false detection.
-
-They are out of range, and their tracks would take the closer look's room from nearer people.
-"""
 SMALL = FEATURES.index("small")
 
 
 class Recording(TwoPassDetector):
     """Keeps the last frame's corner boxes and features."""
 
-    def _scored(self, found: Detections, features: Floats) -> Floats:
-        self.corners, self.features = corners_of(found.boxes), features
-        return super()._scored(found, features)
+    def _scored(self, found: Detections, best: Floats, zoom: float) -> Floats:
+        features, second = score_features(found, best, zoom)
+        self.corners, self.features = corners_of(found.boxes)[~second], features[~second]
+        return super()._scored(found, best, zoom)
 
 
 def scene(photos: list[Photo], grid: int, stretch: float) -> tuple[Image, Floats, Floats]:

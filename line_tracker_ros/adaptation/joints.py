@@ -53,7 +53,7 @@ def with_joints(photos: Sequence[Photo], network: LineNet) -> list[Photo]:
             heads = {name: value[0] for name, value in outputs.items()}
             scale, shift, _ = scales_and_shifts(windows)
             shown = (box.reshape(2, 2) * scale + shift).reshape(1, 4)
-            _, _, scores, found = likely_anchors(heads)
+            _, _, scores, found, _ = likely_anchors(heads)
             if (scores[iou_matrix(shown, found)[0] > _MIN_IOU] > _MIN_SCORE).any():
                 places, seen = np.hsplit(decode_joints(heads, shown)[0], [2])
                 places = np.where(seen > IN_VIEW, (places - shift) / scale, np.nan)

@@ -123,9 +123,9 @@ class DetectorSettings:
     )
     use_prior: bool = setting(
         True,
-        "Feed the key tracks (the reliable ones) back to the detector. They are LineNet's input"
-        " heatmap, and they and the last frame's detections get a closer look. If off, people who"
-        " fall or are hard to see are lost sooner.",
+        "Feed the key tracks (the reliable ones) back to the detector. They and the last frame's"
+        " detections get a closer look, and near people who are not upright get a peak in LineNet's"
+        " input heatmap. If off, people who fall or are hard to see are lost sooner.",
     )
     min_top_score: float = setting(
         0.9,

@@ -5,8 +5,9 @@ import pytest
 
 from line_tracker_ros.detection.input_sizes import least_stretched_size
 from line_tracker_ros.detection.linenet.closer_look import FAST, THOROUGH, CloserLook
-from line_tracker_ros.detection.linenet.scoring import FEATURES, score_features
-from line_tracker_ros.detection.linenet.view_fusion import fuse_views, second_boxes
+from line_tracker_ros.detection.linenet.heatmap import peak_boxes
+from line_tracker_ros.detection.linenet.scoring import FEATURES, score_features, scores_of
+from line_tracker_ros.detection.linenet.view_fusion import fuse_views
 from line_tracker_ros.detection.linenet.windows import (
     Target,
     back_to_image,
@@ -29,8 +30,8 @@ def people(boxes, scores, tops=None):
     return found
 
 
-def windows_for(found, keys=NO_KEYS, effort=FAST):
-    return CloserLook(effort).windows(found, keys, SIZE, COARSE, CANVASES)
+def windows_for(found, keys=NO_KEYS, effort=FAST, peaks=None):
+    return CloserLook(effort).windows(found, keys, SIZE, COARSE, CANVASES, peaks)
 
 
 def shows(window, box):
@@ -89,11 +90,19 @@ def test_small_and_doubtful_people_and_key_tracks_get_a_window_and_a_near_sure_o
     assert looked == [False, True, True, True]
 
 
-def test_a_sure_score_is_checked_where_a_key_track_may_have_inflated_it():
-    near = [20, 20, 150, 400]
-    for keys, checked in (([[400, 20, 150, 400]], False), ([[60, 100, 150, 300]], True)):
-        windows = windows_for(people([near], [0.85]), np.array(keys))[0]
-        assert any(shows(window, near) for window in windows) == checked
+@pytest.mark.parametrize(
+    ("peak", "checked"),
+    [(None, False), ([400, 20, 550, 420], False), ([60, 100, 210, 400], True)],
+)
+def test_a_sure_score_is_checked_where_a_peak_may_have_inflated_it(peak, checked):
+    near, peaks = [20, 20, 150, 400], peak and np.array([peak], float)
+    windows = windows_for(people([near], [0.85]), peaks=peaks)[0]
+    assert any(shows(window, near) for window in windows) == checked
+
+
+def test_only_near_people_who_are_not_upright_get_a_peak():
+    walker, far, lying, bent = [0, 0, 90, 300], [0, 0, 60, 20], [0, 0, 300, 90], [0, 0, 150, 200]
+    assert peak_boxes(np.array([walker, far, lying, bent]), ZOOM).tolist() == [lying, bent]
 
 
 def test_a_thorough_look_gives_a_near_sure_person_a_window_too():
@@ -190,24 +199,37 @@ def test_a_window_that_spans_the_whole_image_refutes_a_large_person():
     assert found.scores == pytest.approx([0.4])
 
 
-@pytest.mark.parametrize(("keys", "width"), [(NO_KEYS, 130), ([[100, 100, 160, 300]], 112)])
-def test_a_window_outweighs_a_coarse_box_that_a_key_track_may_have_drawn(keys, width):
+@pytest.mark.parametrize(("fed_back", "width"), [(False, 130), (True, 112)])
+def test_a_window_outweighs_a_coarse_box_that_a_peak_may_have_drawn(fed_back, width):
     found = people([[100, 100, 160, 300], [100, 100, 100, 300]], [0.8, 0.8])
-    regions, keys = np.array([[0, 0, *SIZE]] * 2), corners_of(np.array(keys, float))
-    fused = fuse_views(found, np.arange(2), np.array([0.4, 0.5]), regions, SIZE, 1, keys)[0]
+    regions, zooms = np.array([[0, 0, *SIZE]] * 2), np.array([0.4, 0.5])
+    fused = fuse_views(found, np.arange(2), zooms, regions, SIZE, 1, np.array([fed_back]))[0]
     assert fused.boxes[:, 2] == pytest.approx([width])
 
 
-def test_of_two_boxes_with_one_head_the_worse_is_a_second_one_and_a_child_in_front_is_not():
-    body, trunk, child = [100, 50, 100, 300], [105, 52, 90, 120], [110, 200, 60, 150]
-    found = people([body, trunk, child], [0.7, 0.8, 0.6])
-    found.tops = found.boxes[:, :2] + found.boxes[:, 2:] * [0.5, 0]
-    assert second_boxes(found).tolist() == [True, False, False]
+def upright(boxes, scores):
+    found = people(boxes, scores).replace(top_scores=np.full(len(boxes), 0.5))
+    return found.replace(tops=found.boxes[:, :2] + found.boxes[:, 2:] * [0.5, 0])
 
 
 def features_of(boxes, scores):
-    found = people(boxes, scores).replace(top_scores=np.full(len(boxes), 0.5))
-    return score_features(found, found.scores, ZOOM)
+    return score_features(upright(boxes, scores), np.array(scores), ZOOM)[0]
+
+
+def final_scores(found):
+    return scores_of(found, found.scores, ZOOM, FAST.score_weights)
+
+
+def test_of_two_boxes_with_one_head_the_worse_is_dropped_and_a_child_in_front_is_not():
+    body, trunk, child = [100, 50, 100, 300], [105, 52, 90, 120], [110, 200, 60, 150]
+    found = upright([body, trunk, child], [0.7, 0.8, 0.6])
+    assert (final_scores(found) > 0).tolist() == [False, True, True]
+    assert final_scores(found.replace(labels=np.array(["chair", "person", "person"]))).all()
+
+
+def test_a_body_too_small_for_the_pass_over_the_whole_image_is_out_of_range():
+    near, far = final_scores(upright([[0, 0, 25, 60], [300, 0, 7, 17]], [0.95, 0.95]))
+    assert near > 0.6 and far < 0.01
 
 
 def test_the_features_say_what_covers_a_box_and_how_small_it_is():
@@ -222,9 +244,9 @@ def test_the_features_say_what_covers_a_box_and_how_small_it_is():
 
 def test_a_small_box_and_a_part_of_a_person_score_less_and_someone_who_lies_does_not():
     boxes = [[0, 0, 80, 300], [200, 300, 300, 80], [400, 50, 20, 50], [10, 10, 60, 280]]
-    upright, lying, small, part = features_of(boxes, [0.7, 0.7, 0.7, 0.69]) @ FAST.score_weights
-    assert lying == pytest.approx(upright)
-    assert max(small, part) < upright - 0.2
+    standing, lying, small, part = features_of(boxes, [0.7, 0.7, 0.7, 0.69]) @ FAST.score_weights
+    assert lying == pytest.approx(standing)
+    assert max(small, part) < standing - 0.2
 
 
 @pytest.mark.parametrize("aspect", [4 / 3, 16 / 9, 16 / 10, 1, 3 / 4, 9 / 16, 3.3])

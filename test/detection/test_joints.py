@@ -12,7 +12,7 @@ from support import street
 from line_tracker_ros.detection import create_detector
 from line_tracker_ros.detection.linenet.anchors import anchors_of
 from line_tracker_ros.detection.linenet.joint_decoding import JOINT_REACH, decode_joints
-from line_tracker_ros.detection.linenet.passes import NO_CONTEXT, Context, Pass, keypoints_of
+from line_tracker_ros.detection.linenet.passes import Pass, keypoints_of
 from line_tracker_ros.detection.linenet.windows import Window
 from line_tracker_ros.model_info import ModelInfo
 from line_tracker_ros.settings import Settings
@@ -87,24 +87,24 @@ def test_joints_come_back_from_a_window_and_end_at_its_edge(mirrored):
     box[:, 0] = SIZE[0] - box[:, 0] - box[:, 2] if mirrored else box[:, 0]
     heads = {name: value[None] for name, value in heads_for(box, standing(box[0])[None]).items()}
     runner, pixels = SimpleNamespace(run=lambda _: heads), np.zeros((192, 320, 3), np.uint8)
-    first = Pass(runner, INFO, pixels, WINDOWS[:1], NO_CONTEXT)
-    look = Pass(runner, INFO, pixels, WINDOWS, NO_CONTEXT, mirrored=mirrored)
+    first = Pass(runner, INFO, pixels, WINDOWS[:1])
+    look = Pass(runner, INFO, pixels, WINDOWS, mirrored=mirrored)
     found = keypoints_of([first, look], corners_of(PERSON), np.array([2]))[0]
     assert found[:, :2] == pytest.approx(standing(PERSON[0])[:, :2], abs=2)
     assert (found[:, 2] > 0.5).tolist() == [True] * 15 + [False] * 2
 
 
 @pytest.mark.parametrize("mirrored", [False, True])
-def test_a_window_gets_the_peak_of_its_key_track_and_the_same_part_of_the_frame_before(mirrored):
+def test_a_window_gets_the_same_part_of_the_frame_before(mirrored):
     fed, previous = {}, np.zeros((480, 640, 3), np.uint8)
     previous[110:260, 420:484] = 255
-    runner = SimpleNamespace(run=lambda inputs: fed.update(inputs) or {})
-    context = Context(corners_of(np.vstack([PERSON, [200, 300, 50, 100]])), previous)
-    Pass(runner, INFO, np.zeros((192, 320, 3), np.uint8), WINDOWS, context, mirrored=mirrored)
+    heads = {
+        name: value[None] for name, value in heads_for(PERSON[:0], np.zeros((0, 17, 3))).items()
+    }
+    runner = SimpleNamespace(run=lambda inputs: fed.update(inputs) or heads)
+    Pass(runner, INFO, np.zeros((192, 320, 3), np.uint8), WINDOWS, previous, mirrored=mirrored)
     middle = (63.75, SIZE[0] - 139 if mirrored else 139)
-    assert 8 * np.argwhere(fed["prior"][0, 0] > 0.3).mean(axis=0) + 4 == pytest.approx(
-        middle, abs=3
-    )
+    assert not fed["prior"].any()
     assert np.argwhere(fed["previous"][0, ..., 0] > 200).mean(axis=0) == pytest.approx(
         middle, abs=1.5
     )

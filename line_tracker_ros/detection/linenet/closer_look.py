@@ -6,10 +6,11 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats, Image
 from line_tracker_ros.detection.linenet.change_map import ChangeMap
+from line_tracker_ros.detection.linenet.heatmap import beside
 from line_tracker_ros.detection.linenet.windows import Target, Window, pack, regions_around
 from line_tracker_ros.detection.peaks import suppress_overlaps
 from line_tracker_ros.tracking.data import Detections
-from line_tracker_ros.tracking.geometry import corners_of, iou_matrix
+from line_tracker_ros.tracking.geometry import corners_of
 
 _MAX_TARGETS = 32
 _SAME_TARGET_IOU = 0.45
@@ -55,8 +56,7 @@ class Effort:
     """Of `scoring.FEATURES`."""
 
 
-_FAST_WEIGHTS = (0.48, 0.39, 0.37, -0.66, -0.6, 0.42)
-"""As fitted, but for the last two: the fitted -0.99 and 0.5 hid far walkers from a slow camera."""
+_FAST_WEIGHTS = (0.48, 0.39, 0.37, -0.66, -0.99, 0.5)
 _THOROUGH_WEIGHTS = (1.07, 0.01, 0.06, 0.01, -0.39, 0.3)
 FAST = Effort((1,), ((0.53, 1.5), (1.87, 1.7)), 128, 0.75, 2.2, 2, 1, _FAST_WEIGHTS)
 THOROUGH = Effort((1, 2), ((3.7, 1.2),), 192, np.inf, 3.5, 1, 2, _THOROUGH_WEIGHTS)
@@ -76,13 +76,15 @@ class CloserLook:
         size: tuple[int, int],
         coarse: Image,
         canvases: list[tuple[int, int]],
+        peaks: Floats | None = None,
     ) -> tuple[list[Window], tuple[int, int]]:
         """Return the windows, and the one of the `canvases` that they are packed into.
 
         `size` is the image's, and `coarse` is its coarse copy. Canvases come smallest first.
+        `peaks` are the corner boxes that the coarse pass had in its heatmap.
         """
         zoom = coarse.shape[0] / size[1]
-        targets, scores = self._targets(candidates, key_boxes, zoom)
+        targets, scores = self._targets(candidates, key_boxes, zoom, peaks)
         self._skipped += 1
         if self._skipped < self._effort.idle_period and scores.max(initial=0) < _URGENT:
             return [], canvases[0]
@@ -103,7 +105,7 @@ class CloserLook:
         return windows, canvas
 
     def _targets(
-        self, candidates: Detections, key_boxes: Floats, zoom: float
+        self, candidates: Detections, key_boxes: Floats, zoom: float, peaks: Floats | None
     ) -> tuple[list[Target], Floats]:
         """Return the targets, best first, and their scores."""
         boxes = np.concatenate([candidates.boxes, key_boxes])
@@ -111,8 +113,9 @@ class CloserLook:
         kept = suppress_overlaps(boxes, scores, _SAME_TARGET_IOU)[:_MAX_TARGETS]
         boxes, scores = boxes[kept], scores[kept]
         lengths, corners = boxes[:, 2:].max(axis=1), corners_of(boxes)
-        fed_back = iou_matrix(corners, corners_of(key_boxes)).any(axis=1)
-        unsure = scores < np.maximum(self._effort.sure_score, fed_back * _SURE_WITH_PEAK)
+        unsure = scores < self._effort.sure_score
+        if peaks is not None:
+            unsure |= (scores < _SURE_WITH_PEAK) & beside(corners, peaks)
         # Seen without their surroundings, people in unusual postures score higher at any zoom.
         anyway = unsure & ((scores > _FAINT) | (boxes[:, 2] > _LYING_ASPECT * boxes[:, 3]))
         wanted = unsure | (lengths * zoom < _SMALL)

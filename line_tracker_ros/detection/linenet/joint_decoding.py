@@ -7,7 +7,11 @@ from scipy.special import expit
 
 from line_tracker_ros.arrays import Array, Floats
 from line_tracker_ros.detection.linenet.anchors import STRIDES
-from line_tracker_ros.detection.linenet.pyramid_decoding import likely_anchors, visible_part
+from line_tracker_ros.detection.linenet.pyramid_decoding import (
+    Anchors,
+    likely_anchors,
+    visible_part,
+)
 from line_tracker_ros.tracking.geometry import iou_matrix
 from line_tracker_ros.tracking.skeleton import JOINTS, unknown_keypoints
 
@@ -22,16 +26,18 @@ _IOU_POWER = 8
 """An anchor's weight for a person is its score times this power of its box's IoU with theirs."""
 
 
-def decode_joints(heads: Mapping[str, Array], corners: Floats) -> Floats:
+def decode_joints(
+    heads: Mapping[str, Array], corners: Floats, likely: Anchors | None = None
+) -> Floats:
     """Return the (n, 17, 3) keypoints of the people in these corner boxes, in the network's pixels.
 
     A joint is the mean of its heatmap under a Gaussian around the regressed place. Both that and
     the mean over the person's anchors change smoothly with the image, so joints do not jump.
     """
-    chosen, anchors, scores, own = likely_anchors(heads)
+    chosen, anchors, scores, _, visible = likely or likely_anchors(heads)
     if not (len(chosen) and len(corners)):
         return unknown_keypoints(len(corners))
-    overlaps = iou_matrix(visible_part(heads, corners), visible_part(heads, own))
+    overlaps = iou_matrix(visible_part(heads, corners), visible)
     votes = (overlaps**_IOU_POWER * scores + 1e-30).astype(np.float32)
     votes /= votes.sum(axis=1, keepdims=True)
     values = heads["joints"].take(chosen, 1).reshape(4, JOINTS, -1)

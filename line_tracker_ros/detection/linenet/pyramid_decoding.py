@@ -1,6 +1,7 @@
 """The outputs of LineNet's pyramid head, decoded into key lines."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
@@ -33,29 +34,43 @@ def visible_part(heads: Mapping[str, Array], corners: Floats) -> Floats:
     return visible
 
 
-def likely_anchors(heads: Mapping[str, Array]) -> tuple[Ints, Floats, Floats, Floats]:
-    """Return the indices, places, scores and corner boxes of the likely anchors, best first."""
+class Anchors(NamedTuple):
+    """Some of an image's anchors, best first."""
+
+    indices: Ints
+    places: Floats
+    """As `anchors_of` gives them."""
+    scores: Floats
+    corners: Floats
+    visible: Floats
+    """The corners, cut to the image."""
+
+
+def likely_anchors(heads: Mapping[str, Array]) -> Anchors:
+    """Return the anchors that may show a person."""
     height, width = (STRIDES[0] * cells for cells in heads["top"].shape[1:])
     scores = heads["scores"][0]
     chosen = (scores >= _MIN_ANCHOR_SCORE).nonzero()[0]
     chosen = chosen[(-scores[chosen]).argsort(kind="stable")[:MAX_PER_FRAME]]
     anchors = anchors_of(width, height).take(chosen, 0)
     corners = anchors.take(_XYXY, 1) + heads["sides"].take(chosen, 1).T * anchors[:, 2:] * _OUTWARDS
-    return chosen, anchors, scores[chosen], corners
+    return Anchors(chosen, anchors, scores[chosen], corners, visible_part(heads, corners))
 
 
 def decode_pyramid(
-    heads: Mapping[str, Array], weights: Sequence[float], min_score: float
+    heads: Mapping[str, Array],
+    weights: Sequence[float],
+    min_score: float,
+    likely: Anchors | None = None,
 ) -> tuple[Detections, Floats]:
     """Return one image's detections in the network's pixels, and (n, 4) score features.
 
     The features are the logits of the anchor's score and of the top heatmap at the key line's
     top, the log of the box's area in cells, and 1. `weights` turn them into the score's logit.
     """
-    chosen, _, raw, corners = likely_anchors(heads)
+    chosen, _, raw, corners, visible = likely or likely_anchors(heads)
     if not len(chosen):
         return Detections(np.zeros((0, 4)), np.zeros(0), tops=np.zeros((0, 2))), np.zeros((0, 4))
-    limits, visible = _limits(heads), visible_part(heads, corners)
     kept = suppress_overlaps(boxes_between(visible), raw, _MAX_IOU)
     own = visible.take(kept, 0)
     # Each box is the mean of those that agree with it, so it does not jump between anchors.
@@ -64,7 +79,9 @@ def decode_pyramid(
     votes = agree * (raw * raw).astype(float)
     votes /= votes.sum(axis=1, keepdims=True)
     reach = _MAX_OVERSHOOT * (own[:, 2:] - own[:, :2]).take(_XYXY, 1)
-    boxes = boxes_between(np.minimum(np.maximum(votes.dot(corners), -reach), limits + reach))
+    boxes = boxes_between(
+        np.minimum(np.maximum(votes.dot(corners), -reach), _limits(heads) + reach)
+    )
     tops = tops_along(boxes, votes.dot(heads["axes"].take(chosen, 1).T))
     features = _score_features(heads["top"][0], boxes, tops, raw[kept])
     calibrated = expit(features.dot(weights))

@@ -4,7 +4,6 @@ from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit
 
 from line_tracker_ros.arrays import Array, Floats, Image, Ints
 from line_tracker_ros.detection.backends import Runner, SizeRange
@@ -12,10 +11,11 @@ from line_tracker_ros.detection.base import resize
 from line_tracker_ros.detection.input_sizes import least_stretched_size
 from line_tracker_ros.detection.linenet.classes import wanted, with_joints_of_people
 from line_tracker_ros.detection.linenet.closer_look import FAST, THOROUGH, CloserLook
-from line_tracker_ros.detection.linenet.passes import NO_CONTEXT, Context, Pass, keypoints_of
-from line_tracker_ros.detection.linenet.scoring import score_features
+from line_tracker_ros.detection.linenet.heatmap import beside, peak_boxes
+from line_tracker_ros.detection.linenet.passes import Pass, keypoints_of
+from line_tracker_ros.detection.linenet.scoring import scores_of
 from line_tracker_ros.detection.linenet.single_pass import LineNetDetector
-from line_tracker_ros.detection.linenet.view_fusion import fuse_views, second_boxes
+from line_tracker_ros.detection.linenet.view_fusion import fuse_views
 from line_tracker_ros.detection.linenet.windows import Window, back_to_image, draw, inner_regions
 from line_tracker_ros.detection.models import Model
 from line_tracker_ros.model_info import PREVIOUS, PRIOR
@@ -78,7 +78,7 @@ class TwoPassDetector(LineNetDetector):
         """Return each runner's outputs. The canvases show the whole image, and not windows."""
         super().probe(image)
         for canvas, runner in self._canvas_runners.items():
-            self._run(runner, resize(image, canvas), [], NO_CONTEXT, False)
+            self._run(runner, resize(image, canvas), [])
         return [runner.last_outputs for runner in self.runners]
 
     def reset(self) -> None:
@@ -95,18 +95,21 @@ class TwoPassDetector(LineNetDetector):
 
     def _detect(self, image: Image, key_boxes: Floats) -> Detections:
         size, coarse = (image.shape[1], image.shape[0]), resize(image, self.input_size(image))
-        context = self._context(image, key_boxes)
-        passes, found, views = self._whole_passes(image, coarse, context)
+        previous, peaks = self._stem_inputs(image, peak_boxes(key_boxes, len(coarse) / size[1]))
+        passes, found, views = self._whole_passes(image, coarse, previous, peaks)
+        fed_back = None if peaks is None else beside(corners_of(found.boxes), peaks) & (views == 0)
         regions = [_EVERYWHERE] * len(passes)
         self._open_canvases()
         candidates = found.join(self._previous) if self.settings.use_prior else found
         canvases = list(self._canvas_runners)
-        windows, canvas = self._closer_look.windows(candidates, key_boxes, size, coarse, canvases)
+        windows, canvas = self._closer_look.windows(
+            candidates, key_boxes, size, coarse, canvases, peaks
+        )
         if windows:
             inner, pixels = inner_regions(windows, size), draw(image, windows, canvas)
             for index in range(self._effort.canvas_passes):
                 look = self._run(
-                    self._canvas_runners[canvas], pixels, windows, context.without_keys(), index > 0
+                    self._canvas_runners[canvas], pixels, windows, previous, mirrored=index > 0
                 )
                 seen, own = back_to_image(self._candidates(look), windows, inner)
                 found, views = found.join(seen), np.append(views, own + sum(map(len, regions)))
@@ -115,12 +118,9 @@ class TwoPassDetector(LineNetDetector):
         zooms = np.array([window.zoom for each in passes for window in each.windows])
         whole = len(self._effort.passes)
         shown = np.vstack(regions)
-        found, best, sharpest = fuse_views(
-            found, views, zooms, shown, size, whole, context.key_corners
-        )
+        found, best, sharpest = fuse_views(found, views, zooms, shown, size, whole, fed_back)
         self._previous = found.take(found.scores >= _MIN_REMEMBERED)
-        found.scores = self._scored(found, score_features(found, best, zooms[whole - 1]))
-        found.scores[second_boxes(found)] = 0
+        found.scores = self._scored(found, best, zooms[whole - 1])
         count = np.count_nonzero(found.scores >= self.settings.min_score)
         kept = (-found.scores).argsort(kind="stable")[:count]
         found = found.take(kept)
@@ -133,34 +133,35 @@ class TwoPassDetector(LineNetDetector):
             self._map_detector.add_cues(found, *self._map_detector.run(image, key_boxes))
         return found
 
-    def _scored(self, found: Detections, features: Floats) -> Floats:
-        scores: Floats = expit(features.dot(self._effort.score_weights))
-        return scores
+    def _scored(self, found: Detections, best: Floats, zoom: float) -> Floats:
+        return scores_of(found, best, zoom, self._effort.score_weights)
 
-    def _context(self, image: Image, key_boxes: Floats) -> Context:
-        previous = self._before.get("image")
-        if PREVIOUS in self.model.info.stem_inputs:
+    def _stem_inputs(self, image: Image, boxes: Floats) -> tuple[Image | None, Floats | None]:
+        """Return the frame before and the corners of the peaks' boxes, if the stem takes them."""
+        previous, inputs = self._before.get("image"), self.model.info.stem_inputs
+        if PREVIOUS in inputs:
             self._before = {"image": image.copy()}  # The caller may use its buffer again.
         follows = previous is not None and previous.shape == image.shape
-        shown = key_boxes if PRIOR in self.model.info.stem_inputs else key_boxes[:0]
-        return Context(corners_of(shown), previous if follows else None)
+        peaks = corners_of(boxes) if PRIOR in inputs and len(boxes) else None
+        return previous if follows else None, peaks
 
     def _whole_passes(
-        self, image: Image, coarse: Image, context: Context
+        self, image: Image, coarse: Image, previous: Image | None, peaks: Floats | None
     ) -> tuple[list[Pass], Detections, Ints]:
-        """Return the passes over the whole image, their candidates, and the pass of each."""
+        """Return the passes over the whole image, their candidates, and the pass of each.
+
+        Only the coarse pass gets the `peaks`, so that the other views can refute a false track.
+        """
         passes, found, views = [], _NOBODY, np.zeros(0, int)
         size = image.shape[1], image.shape[0]
         for index, scale in enumerate(self._effort.passes):
             shape = scale * coarse.shape[1], scale * coarse.shape[0]
-            pixels, window = (
-                resize(image, shape) if index else coarse,
-                Window((0, 0, *size), (0, 0, *shape)),
-            )
-            shown = context.without_keys() if index else context
-            passes.append(self._run(self._pass_runners[index], pixels, [window], shown, index > 0))
-            seen = self._candidates(passes[-1])
-            found = found.join(seen.scaled(np.divide(size, shape)))
+            pixels, zoom = resize(image, shape) if index else coarse, np.divide(shape, size)
+            keys = None if index or peaks is None else peaks * (*zoom, *zoom)
+            runner, windows = self._pass_runners[index], [Window((0, 0, *size), (0, 0, *shape))]
+            passes.append(self._run(runner, pixels, windows, previous, keys, mirrored=index > 0))
+            seen = self._candidates(passes[-1]).scaled(1 / zoom)
+            found = found.join(seen) if index else seen
             views = np.append(views, np.full(len(seen), index))
         return passes, found, views
 
@@ -168,18 +169,25 @@ class TwoPassDetector(LineNetDetector):
         """Open every back end at the start, so that the first crowd does not wait for one."""
         for canvas, runner in self._canvas_runners.items():
             if not runner.last_outputs:
-                self._run(
-                    runner, np.zeros((canvas[1], canvas[0], 3), np.uint8), [], NO_CONTEXT, False
-                )
+                self._run(runner, np.zeros((canvas[1], canvas[0], 3), np.uint8), [])
         if self._map_detector and not self._map_detector.runner.last_outputs:
             self._map_detector.runner.follow(self.runner)
 
     def _run(
-        self, runner: Runner, pixels: Image, windows: list[Window], context: Context, mirrored: bool
+        self,
+        runner: Runner,
+        pixels: Image,
+        windows: list[Window],
+        previous: Image | None = None,
+        keys: Floats | None = None,
+        *,
+        mirrored: bool = False,
     ) -> Pass:
         if runner is not self.runner and not runner.last_outputs:
             runner.follow(self.runner)
-        return Pass(runner, self.model.info, pixels, windows, context, mirrored=mirrored)
+        return Pass(
+            runner, self.model.info, pixels, windows, previous, keys=keys, mirrored=mirrored
+        )
 
     def _candidates(self, of: Pass) -> Detections:
         return of.candidates(min(_MIN_CANDIDATE, self.settings.min_score))

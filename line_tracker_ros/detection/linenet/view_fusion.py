@@ -3,7 +3,6 @@
 import numpy as np
 
 from line_tracker_ros.arrays import Floats, Ints, Mask, finite
-from line_tracker_ros.detection.linenet.passes import NO_CONTEXT
 from line_tracker_ros.detection.linenet.pyramid_decoding import tops_along
 from line_tracker_ros.detection.peaks import suppress_overlaps
 from line_tracker_ros.tracking.data import Detections
@@ -11,14 +10,11 @@ from line_tracker_ros.tracking.geometry import (
     boxes_between,
     corners_of,
     iou_matrix,
-    overlap_matrix,
 )
 
 _SAME_PERSON_IOU = 0.55
 _FED_BACK_WEIGHT = 0.25
 """Of a box from the coarse pass beside a key track, whose peak draws it to where the body was."""
-_NESTED_SHARE, _SAME_HEAD = 0.8, 0.45
-"""Of the smaller of two boxes: its area inside the other, and its shorter side between the tops."""
 _EXACT_LENGTH = 90.0
 """Network pixels. A view's weight for a box grows with the square of the body's length to this."""
 _VISIBLE_LENGTHS, _VISIBLE_WEIGHTS = (12.0, 36.0), (0.02, 1.0)
@@ -35,14 +31,15 @@ def fuse_views(
     regions: Floats,
     size: tuple[int, int],
     passes: int = 1,
-    key_corners: Floats = NO_CONTEXT.key_corners,
+    fed_back: Mask | None = None,
 ) -> tuple[Detections, Floats, Ints]:
     """Return one detection for each person, best first, their best score and their sharpest view.
 
     `views` gives each detection's row in `zooms` and in the (m, 4) corners `regions`. The first
     `passes` rows are passes over the whole image, the coarse one first, and the others are windows.
     A person's score is the weighted mean over the views that show them, in which a view that found
-    nobody there counts as 0. So a closer look can confirm or refute a detection.
+    nobody there counts as 0. So a closer look can confirm or refute a detection. `fed_back` says
+    which of the coarse pass's detections, which come first, lie beside a peak in its heatmap.
     """
     if not len(found):
         return found, found.scores, views
@@ -53,7 +50,8 @@ def fuse_views(
     trust = np.interp(lengths[:, None] * zooms * enlarged, _LONG_LENGTHS, _LONG_WEIGHTS)
     strengths = found.scores * np.minimum(lengths * zooms[views] / _EXACT_LENGTH, 1) ** 2
     strengths = strengths * trust[np.arange(len(found)), views] + 1e-12
-    strengths[(views == 0) & iou_matrix(corners, key_corners).any(axis=1)] *= _FED_BACK_WEIGHT
+    if fed_back is not None:
+        strengths[fed_back.nonzero()[0]] *= _FED_BACK_WEIGHT
     kept = suppress_overlaps(boxes_between(visible), strengths, _SAME_PERSON_IOU)
     overlaps = iou_matrix(visible[kept], visible)
     overlaps[np.arange(len(kept)), kept] = 2
@@ -82,15 +80,3 @@ def fuse_views(
     # Joints gain from zoom, but not in a view that hardly found the person.
     sharpest = (seen * np.sqrt(zooms)).argmax(axis=1)
     return fused.take(order), seen.max(axis=1)[order], sharpest[order]
-
-
-def second_boxes(found: Detections) -> Mask:
-    """Return which boxes have the head of a better one, as a trunk above a desk and its body do."""
-    if len(found) < 2 or found.tops is None:
-        return np.zeros(len(found), bool)
-    corners, sizes = corners_of(found.boxes), found.boxes[:, 2:]
-    areas, sides = (np.minimum.outer(each, each) for each in (sizes.prod(1), sizes.min(1)))
-    same = overlap_matrix(corners, corners) > _NESTED_SHARE * areas
-    same &= np.linalg.norm(found.tops[:, None] - found.tops, axis=2) < _SAME_HEAD * sides
-    second: Mask = (same & (found.scores > found.scores[:, None])).any(axis=1)
-    return second

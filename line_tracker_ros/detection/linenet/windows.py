@@ -21,7 +21,6 @@ _EDGE = 1.0
 """Canvas pixels. A box this near to where its window cuts the image may be cut too."""
 _LYING_OVERSHOOT = 0.12
 """Body lengths by which a wide box may reach past its window, since its ends are uncertain."""
-_MIN_SHOWN_SHARE = 0.25
 _GREY = 114
 
 
@@ -128,16 +127,6 @@ def scales_and_shifts(windows: list[Window]) -> tuple[Floats, Floats, Floats]:
     both = np.array([(*window.region, *window.cell) for window in windows], float)
     scales = (both[:, 6:] - both[:, 4:6]) / (both[:, 2:4] - both[:, :2])
     return scales, both[:, 4:6] - both[:, :2] * scales, both[:, 4:]
-
-
-def on_canvas(corners: Floats, windows: list[Window]) -> Floats:
-    """Return what the windows show of the image's corner boxes, where they show enough of one."""
-    scales, shifts, cells = (each[:, None, None] for each in scales_and_shifts(windows))
-    whole = corners.reshape(-1, 2, 2) * scales + shifts
-    shown = np.minimum(np.maximum(whole, cells[..., :2]), cells[..., 2:])
-    seen, areas = ((ends[:, :, 1] - ends[:, :, 0]).prod(axis=2) for ends in (shown, whole))
-    boxes: Floats = shown[seen > _MIN_SHOWN_SHARE * areas].reshape(-1, 4)
-    return boxes
 
 
 def inner_regions(windows: list[Window], size: tuple[int, int]) -> Floats:

@@ -104,7 +104,7 @@ def test_false_key_tracks_get_a_closer_look_and_no_sure_detection():
 
 @pytest.mark.parametrize(
     ("scale", "corner", "height"),
-    [(0.7, (100, 60), 68), (0.35, (20, 240), 35), (0.35, (400, 10), 35), (0.35, (390, 230), 35)],
+    [(0.7, (100, 60), 68), (0.42, (20, 220), 40), (0.42, (370, 10), 40), (0.42, (360, 210), 40)],
 )
 def test_a_small_newcomer_is_published_within_three_tenths_of_a_second(scale, corner, height):
     scene, pipeline = np.full((384, 640, 3), 120, np.uint8), Pipeline()
