@@ -54,6 +54,8 @@ CONTINUED_IOU, CONTINUED_TIME = 0.5, 0.1
 been unseen for at most these seconds."""
 MAX_FLOOR_SHIFT = 0.25
 """Body lengths by which the two boxes' lower edges may differ."""
+MAX_HEAD_SHIFT = 0.25
+"""Widths of the narrower box by which the tops of a trunk and its whole body may differ."""
 MIN_POSTURE_OVERLAP = 0.15
 """The share of the smaller box that the other must cover."""
 REFUTED = -3.0

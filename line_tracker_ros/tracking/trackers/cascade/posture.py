@@ -1,7 +1,8 @@
 """The cascade's last stage: it matches a person who has fallen, lain down or got up.
 
 Such a box changes its shape faster than the Kalman filter allows. What stays is the body's length,
-and the place where it touches the floor.
+and the place where it touches the floor. So does the box of someone at a desk, with and without
+their legs. There the head stays.
 """
 
 import numpy as np
@@ -34,17 +35,30 @@ def match_postures(
     boxes, others = found.boxes[columns], found.boxes[taken]
     own, other = nearby_boxes(boxes, others)
     alone = np.bincount(own, minlength=len(boxes)) == 0
-    turned = squared_turns(tracks.axes[rows], found.axes()[columns]) > constants.LEANING_TURN
+    axes = found.axes()[columns]
+    turned = squared_turns(tracks.axes[rows], axes) > constants.LEANING_TURN
     # In mid-fall the filter can be far off, while each box still overlaps the one before it.
     continued = ious(tracks.last_boxes[rows], boxes) >= constants.CONTINUED_IOU
     continued &= tracks.unseen[rows] <= constants.CONTINUED_TIME
     gains = _gains(tracks.last_boxes[rows], boxes, alone, (turned | continued) & alone)
+    gains[_same_head(tracks.last_boxes[rows], tracks.axes[rows], boxes, axes)] = 1
     gains *= tracks.labels[rows] == found.names()[columns]
     gains *= alone | (scores[columns] >= high_score)
     # A wide box over a tracked person is more likely a second box of them, or of a group.
     gains[own[ious(boxes[own], others[other]) > constants.MAX_POSTURE_CROWDING]] = 0
     chosen = match_optimally(rows, columns, gains)
     return rows[chosen], columns[chosen]
+
+
+def _same_head(before: Floats, axes_before: Floats, after: Floats, axes: Floats) -> Mask:
+    """Return (n,): whether one box of a pair is the upper part of the other."""
+    both = np.stack([before, after])
+    tops = both[..., :2] + both[..., 2:] * (np.stack([axes_before, axes]) + 1) / 2
+    least, most = np.sort(both[..., 2:], axis=0)
+    near = np.hypot(*(tops[1] - tops[0]).T) < constants.MAX_HEAD_SHIFT * least[:, 0]
+    width_ratio, height_ratio = (least / most).T
+    same: Mask = near & (height_ratio < constants.MIN_LENGTH_RATIO) & (width_ratio > height_ratio)
+    return same
 
 
 def _gains(before: Floats, after: Floats, alone: Mask, any_shape: Mask) -> Floats:

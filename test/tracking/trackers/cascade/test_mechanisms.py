@@ -148,6 +148,16 @@ def test_a_fall_and_getting_up_keep_one_id_at_any_rate(rate, seconds):
     assert {number for tracks in played for number in tracks.ids.tolist()} == {1}
 
 
+@pytest.mark.parametrize(("head", "ids"), [(360, {1}), (400, {1, 2})])
+def test_legs_that_show_and_hide_under_a_desk_keep_the_id_of_their_head(head, ids):
+    trunk, body = ([320, 148, 78, 90], [360, 148]), ([290, 146, 116, 232], [head, 146])
+    tracker, reported = create_tracker(), set()
+    for number, (box, top) in enumerate([trunk] * 10 + [body] * 6 + [trunk] * 3):
+        found = Detections.from_boxes([box], [0.8]).replace(tops=np.array([top], float))
+        reported |= {*tracker.track(found, number / 10, (640, 480)).ids.tolist()}
+    assert reported == ids
+
+
 @fails_with("fitted.match.appearance_cost=0")
 def appearance_outweighs_a_nearer_box(tracker):
     return picks_first(tracker, seen(216, who=0), seen(188, who=1), who=0)
