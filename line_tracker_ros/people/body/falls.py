@@ -40,8 +40,12 @@ def update_falls(
     ranges: Floats,
     statures: Floats,
     floors: Floats,
+    interval: float,
 ) -> None:
-    """Update the detected bodies. `floors` is the camera's height above their feet, or NaN."""
+    """Update the detected bodies, `interval` seconds after the frame before.
+
+    `floors` is the camera's height above their feet, or NaN.
+    """
     past, erect, level = states.descents, states.weights.dot(_ERECT), ~m.steep
     seconds, past.unseen = past.unseen, np.zeros(len(m))
     # The box of a falling body says little about its range, so the range before the fall counts.
@@ -49,7 +53,8 @@ def update_falls(
     measured = (erect > _SURE) | by_depth
     held = past.ranges + (ranges - past.ranges) * np.minimum(seconds / _HOLD_TIME, 1)
     past.ranges = np.where(measured | np.isnan(held), ranges, held)
-    tops, step = m.top * past.ranges, _LOWERING * statures * seconds
+    # A body that was lost on its way down has landed at any time since: on average, halfway.
+    tops, step = m.top * past.ranges, _LOWERING * statures * (seconds + interval) / 2
     # Where the feet were never seen, the floor is at most a stature below an upright body's top.
     steady = (erect > _SURE) & ~(past.drops > SINKING) & ~states.fallen & ~m.cut[:, 0]
     past.floors = np.where(floors > 0, floors, np.where(steady, statures - tops, past.floors))

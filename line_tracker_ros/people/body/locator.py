@@ -245,7 +245,8 @@ def _correct(states: BodyStates, m: Measurements, scene: Scene) -> list[int]:
     extent = extents(m, fit, fused.ranges, known.stature, floors, heights)
     _remember(states, m, fit, extent, fused.ranges, axes, scene, new)
     update_postures(states, m, floors > 0)
-    update_falls(states, m, np.where(new, fused.ranges, known.range), known.stature, floors)
+    ranges = np.where(new, fused.ranges, known.range)
+    update_falls(states, m, ranges, known.stature, floors, scene.seconds)
 
     offsets = ahead * fused.ranges[:, None] + axes[:, 2] * extent.rises[:, None]
     bearing_noise = (

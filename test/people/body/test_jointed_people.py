@@ -613,6 +613,16 @@ def test_a_fall_is_found_although_the_detector_loses_the_body_on_its_way(sank, y
     assert result.bodies.fallen[seen].tolist() == [falls]
 
 
+@pytest.mark.parametrize(("lost", "falls"), [(0.4, True), (0.8, True), (2.0, False)])
+def test_someone_who_is_lost_on_their_way_onto_a_bed_may_have_landed_early(lost, falls):
+    robot, up = Robot(), Figure(3.5, heading=90)
+    robot.watch(up)
+    for figure in between(up, down := replace(up, angles=FLAT, lift=0.5), 0.7)[:3]:
+        robot.see(figure)
+    robot.watch(None, lost)
+    assert robot.watch(down)[-1].bodies.fallen.any() == falls
+
+
 def test_someone_who_walks_out_below_a_tilted_camera_has_not_fallen():
     robot = Robot(4.0, 30, metres=False)
     results = robot.move(Figure(5.0), Figure(0.5), 2.5, joints=False)
