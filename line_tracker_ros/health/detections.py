@@ -16,7 +16,7 @@ _LOW = (
 )
 _USELESS = (
     "the appearance network gives {}, so nobody is recognised; check reid.file and"
-    " reid.normalisation, or set detector.precision to fp32"
+    " reid.normalisation, or set detector.precision to float"
 )
 
 

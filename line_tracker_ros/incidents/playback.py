@@ -94,7 +94,7 @@ class Playback:
         pipeline = self.pipeline
         if (needed := pipeline.tracker.needs & MAPS.keys()) and not readings.detections.maps:
             raise UserError(
-                f"{pipeline.settings.tracker} reads {min(cue.value for cue in needed)}, which a"
+                f"{pipeline.settings.tracker} reads {min(cue.value[0] for cue in needed)}, which a"
                 " recording holds only with recorder.images=full; add --tracker cascade"
             )
         if readings.changes:

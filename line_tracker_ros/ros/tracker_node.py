@@ -1,4 +1,4 @@
-"""The `tracker_node` executable; the tracker itself is in `node.py`."""
+"""The `tracker_node` executable."""
 
 import sys
 

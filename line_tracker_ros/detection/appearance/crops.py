@@ -14,7 +14,7 @@ from line_tracker_ros.settings import ReidSettings, Settings
 from line_tracker_ros.tracking.data import Detections, usable_rows
 from line_tracker_ros.tracking.reid.descriptor import CROP_SIZE, MARGIN
 from line_tracker_ros.tracking.reid.encoder import ReidEncoder, load_reid_part
-from line_tracker_ros.tracking.reid.patch_encoder import FusedPatchEncoder, PatchEncoder
+from line_tracker_ros.tracking.reid.patch_encoder import PatchEncoder
 
 MIN_IMAGE_SIDE = 360
 """Pixels on an image's short side that the crops need: those of a small camera."""
@@ -53,8 +53,7 @@ def encoder_of(part: ReidEncoder | PatchEncoder) -> Encode:
     """Return the function that runs one of this package's own encoders."""
     if isinstance(part, ReidEncoder):
         return lambda image, boxes: part.describe(smooth_crops(image, boxes))
-    fused = FusedPatchEncoder(part)
-    return lambda image, boxes: fused.describe(_byte_crops(image, boxes))
+    return lambda image, boxes: part.describe(_byte_crops(image, boxes).astype(np.float32))
 
 
 def load_encoder(settings: Settings, *, rescale: bool = True) -> Encode:

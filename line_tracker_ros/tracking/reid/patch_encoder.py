@@ -8,7 +8,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from line_tracker_ros.arrays import Array, Floats
 from line_tracker_ros.tracking.learned_part import LearnedPart, Values
 from line_tracker_ros.tracking.reid.descriptor import CROP_SIZE
 
@@ -20,8 +19,6 @@ _PLACES = np.hstack(
 _ACROSS, _DOWN = np.meshgrid(np.linspace(-1, 1, _COLUMNS), np.linspace(0, _PARTS - 1, _ROWS))
 _STRIPES = -np.square(_DOWN.reshape(-1, 1) - np.arange(_PARTS)) - 3 * _ACROSS.reshape(-1, 1) ** 2
 """The attention's prior: a horizontal stripe of the crop for each part."""
-_BATCH = 8
-"""Crops at a time, so that the arrays stay in the CPU's cache."""
 
 
 class PatchEncoder(LearnedPart):
@@ -54,65 +51,3 @@ class PatchEncoder(LearnedPart):
         parts = (weights.swapaxes(1, 2) @ self._relu("bins", x) + 0.01) ** 0.5
         mixed = self._relu("mix", 4 * parts.reshape(count, 1, _PARTS * _BINS) - 2)
         return self._unit(self._dense("look", mixed)[:, 0])
-
-
-class FusedPatchEncoder:
-    """`PatchEncoder.describe` for inference: constants are folded, and few arrays are allocated.
-
-    Each layer is one matrix product over all patches, with a row of ones that carries the bias.
-    """
-
-    def __init__(self, network: PatchEncoder) -> None:
-        weights = network.weights
-
-        def with_bias(name: str) -> Floats:
-            return np.vstack([weights[name], weights[f"{name}.bias"]]).T.copy()
-
-        self.features = len(weights["look.bias"])
-        self._patch = (weights["patch"] / 64).T.copy()
-        self._patch_bias = (weights["patch.bias"] - 1.7 * weights["patch"].sum(0))[:, None]
-        self._cues = np.vstack([weights["contrast"], weights["content"]]).T.copy()
-        biases = weights["contrast.bias"] + weights["content.bias"] + weights["place.bias"]
-        self._places = (_PLACES @ weights["place"] + biases).T[:, None].copy()
-        self._attention = weights["attention"].T.copy()
-        self._attention_bias = weights["attention.bias"][:, None]
-        self._stripes = _STRIPES.T[:, None].astype(np.float32, order="C")
-        self._bins = with_bias("bins")
-        self._mix = 4 * weights["mix"]
-        self._mix_bias = weights["mix.bias"] - 2 * weights["mix"].sum(0)
-        self._look, self._look_bias = weights["look"], weights["look.bias"]
-
-    def describe(self, crops: Array) -> Floats:
-        """Return a unit vector for each of the (n, height, width, 3) uint8 crops, n > 0."""
-        starts = range(0, len(crops), _BATCH)
-        parts = np.concatenate([self._parts(crops[i : i + _BATCH]) for i in starts])
-        mixed = np.sqrt(parts + 0.01).reshape(len(crops), -1).dot(self._mix) + self._mix_bias
-        features = np.maximum(mixed, 0).dot(self._look) + self._look_bias
-        unit: Floats = features / np.sqrt((features * features).sum(axis=1, keepdims=True) + 1e-12)
-        return unit
-
-    def _parts(self, crops: Array) -> Floats:
-        """Return (n, parts, bins). In between, arrays are (channels, patches)."""
-        count, width = len(crops), len(self._patch)
-        # A patch's row of pixels moves as one item, which is faster than byte by byte.
-        runs = crops.reshape(-1, _PATCH, _COLUMNS * 3 * _PATCH).view(f"V{3 * _PATCH}")
-        patches = runs.swapaxes(1, 2).copy().view(np.uint8).reshape(-1, 3 * _PATCH**2)
-        stack = np.empty((2 * width + 1, len(patches)), np.float32)
-        contrast, x, stack[-1] = stack[:width], stack[width:-1], 1
-        np.dot(self._patch, patches.astype(np.float32).T, out=x)
-        x += self._patch_bias
-        np.maximum(x, 0, out=x)
-        left, right = (x[:, c::_COLUMNS].repeat(_COLUMNS, 1) for c in (0, _COLUMNS - 1))
-        for edge in (left, right):
-            np.abs(np.subtract(edge, x, out=edge), out=edge)
-        np.minimum(left, right, out=contrast)
-        cues = self._cues.dot(stack[:-1])
-        cues.reshape(len(cues), count, -1)[:] += self._places
-        logits = self._attention.dot(np.maximum(cues, 0, out=cues)) + self._attention_bias
-        logits = np.minimum(np.maximum(logits, -20), 20).reshape(_PARTS, count, -1)
-        weights = np.exp(logits + self._stripes)
-        weights /= weights.sum(axis=2, keepdims=True)
-        bins = stack[width:].T.dot(self._bins.T)
-        np.maximum(bins, 0, out=bins)
-        parts: Floats = weights.swapaxes(0, 1) @ bins.reshape(count, -1, _BINS)
-        return parts

@@ -1,4 +1,4 @@
-"""The losses of LineNet's joint head. They follow `detection/joint_decoding.py`."""
+"""The losses of LineNet's joint head. They follow `detection/linenet/joint_decoding.py`."""
 
 import torch
 from torch import Tensor

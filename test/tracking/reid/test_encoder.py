@@ -5,21 +5,12 @@ import numpy as np
 import pytest
 from support import STREET
 
-from line_tracker_ros.detection.appearance.crops import crops_of, load_encoder, smooth_crops
+from line_tracker_ros.detection.appearance.crops import load_encoder, smooth_crops
 from line_tracker_ros.detection.appearance.reid_scale import drawn_figures
 from line_tracker_ros.errors import UserError
 from line_tracker_ros.settings import Settings
 from line_tracker_ros.tracking.learned_part import SHIPPED
 from line_tracker_ros.tracking.reid.encoder import ReidEncoder, load_reid_part
-from line_tracker_ros.tracking.reid.patch_encoder import FusedPatchEncoder, PatchEncoder
-
-
-@pytest.mark.parametrize("count", [1, 8, 19])
-def test_the_fused_network_equals_the_trained_one(count):
-    rng, network = np.random.default_rng(count), PatchEncoder.untrained(0)
-    crops = crops_of(cv2.imread(str(STREET)), rng.uniform(20, 300, (count, 4)))
-    fused = FusedPatchEncoder(network).describe(crops.astype(np.uint8))
-    assert fused == pytest.approx(network.describe(crops), abs=1e-4)
 
 
 def test_a_feature_does_not_depend_on_the_other_crops_of_its_batch():
