@@ -124,8 +124,8 @@ class DetectorSettings:
     use_prior: bool = setting(
         True,
         "Feed the key tracks (the reliable ones) back to the detector. They and the last frame's"
-        " detections get a closer look, and near people who are not upright get a peak in LineNet's"
-        " input heatmap. If off, people who fall or are hard to see are lost sooner.",
+        " detections get a closer look, and near people get a peak in LineNet's input heatmap. If"
+        " off, people who fall or are hard to see are lost sooner.",
     )
     min_top_score: float = setting(
         0.9,

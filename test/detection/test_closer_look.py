@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from line_tracker_ros.detection.input_sizes import least_stretched_size
-from line_tracker_ros.detection.linenet.closer_look import FAST, THOROUGH, CloserLook
-from line_tracker_ros.detection.linenet.heatmap import peak_boxes
+from line_tracker_ros.detection.linenet.closer_look import FAST, THOROUGH, CloserLook, peak_boxes
 from line_tracker_ros.detection.linenet.scoring import FEATURES, score_features, scores_of
 from line_tracker_ros.detection.linenet.view_fusion import fuse_views
 from line_tracker_ros.detection.linenet.windows import (
@@ -100,9 +99,9 @@ def test_a_sure_score_is_checked_where_a_peak_may_have_inflated_it(peak, checked
     assert any(shows(window, near) for window in windows) == checked
 
 
-def test_only_near_people_who_are_not_upright_get_a_peak():
-    walker, far, lying, bent = [0, 0, 90, 300], [0, 0, 60, 20], [0, 0, 300, 90], [0, 0, 150, 200]
-    assert peak_boxes(np.array([walker, far, lying, bent]), ZOOM).tolist() == [lying, bent]
+def test_only_near_people_get_a_peak():
+    walker, far, lying = [0, 0, 90, 300], [0, 0, 40, 120], [0, 0, 300, 90]
+    assert peak_boxes(np.array([walker, far, lying]), ZOOM).tolist() == [walker, lying]
 
 
 def test_a_thorough_look_gives_a_near_sure_person_a_window_too():

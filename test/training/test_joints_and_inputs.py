@@ -101,7 +101,7 @@ def test_an_export_detects_from_the_key_tracks_and_the_frame_before(
     plain = scores(9, [])
     assert (scores(9, []) == plain).all()
     assert (scores(0, []) != plain).any()
-    assert (scores(9, [[38, 40, 120, 130]]) != plain).any()
+    assert (scores(9, [[38, 10, 70, 200]]) != plain).any()
 
 
 @pytest.mark.parametrize("preset", ["centerline", "fairline"])

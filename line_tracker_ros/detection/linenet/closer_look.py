@@ -62,6 +62,15 @@ FAST = Effort((1,), ((0.53, 1.5), (1.87, 1.7)), 128, 0.75, 2.2, 2, 1, _FAST_WEIG
 THOROUGH = Effort((1, 2), ((3.7, 1.2),), 192, np.inf, 3.5, 1, 2, _THOROUGH_WEIGHTS)
 
 
+def peak_boxes(key_boxes: Floats, zoom: float) -> Floats:
+    """Return the key tracks that get a peak in the heatmap of a coarse pass at this `zoom`.
+
+    Small people get a window anyway. A peak would hold their boxes back, and keep false tracks.
+    """
+    boxes: Floats = key_boxes[key_boxes[:, 2:].max(axis=1) * zoom >= _SMALL]
+    return boxes
+
+
 class CloserLook:
     """Chooses each frame's windows: on small and doubtful people, and one for newcomers."""
 

@@ -6,12 +6,9 @@ import numpy as np
 
 from line_tracker_ros.arrays import Floats, Mask
 from line_tracker_ros.tracking.geometry import overlap_matrix
-from line_tracker_ros.tracking.trackers.cascade.constants import UPRIGHT_ASPECT
 
 _SIGMA_PER_SIDE = 0.09
 _MIN_SIGMA = 0.55
-_NEAR_LENGTH = 48.0
-"""Network pixels."""
 _BATCH = 8
 """Boxes at a time, so that the arrays stay in the CPU's cache."""
 
@@ -27,18 +24,6 @@ def gaussian(shape: tuple[int, int], point: Floats, sigma: Floats) -> Floats:
     across = (np.arange(shape[1], dtype=np.float32) + 0.5 - point[0]) / sigma[0]
     down = (np.arange(shape[0], dtype=np.float32) + 0.5 - point[1]) / sigma[1]
     return np.outer(np.exp(-0.5 * down**2), np.exp(-0.5 * across**2)).astype(np.float32)
-
-
-def peak_boxes(key_boxes: Floats, zoom: float) -> Floats:
-    """Return the key tracks that get a peak beside a closer look: near people who are not upright.
-
-    The network is unsure of those without one. It finds the others anyway, or in their windows,
-    and a peak would only hold their boxes back and keep false tracks.
-    """
-    _, _, widths, heights = key_boxes.T
-    near = np.maximum(widths, heights) * zoom >= _NEAR_LENGTH
-    boxes: Floats = key_boxes[near & (widths > UPRIGHT_ASPECT * heights)]
-    return boxes
 
 
 def beside(corners: Floats, peaks: Floats) -> Mask:

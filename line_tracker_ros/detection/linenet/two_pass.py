@@ -10,8 +10,8 @@ from line_tracker_ros.detection.backends import Runner, SizeRange
 from line_tracker_ros.detection.base import resize
 from line_tracker_ros.detection.input_sizes import least_stretched_size
 from line_tracker_ros.detection.linenet.classes import wanted, with_joints_of_people
-from line_tracker_ros.detection.linenet.closer_look import FAST, THOROUGH, CloserLook
-from line_tracker_ros.detection.linenet.heatmap import beside, peak_boxes
+from line_tracker_ros.detection.linenet.closer_look import FAST, THOROUGH, CloserLook, peak_boxes
+from line_tracker_ros.detection.linenet.heatmap import beside
 from line_tracker_ros.detection.linenet.passes import Pass, keypoints_of
 from line_tracker_ros.detection.linenet.scoring import scores_of
 from line_tracker_ros.detection.linenet.single_pass import LineNetDetector
