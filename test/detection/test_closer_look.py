@@ -100,7 +100,7 @@ def test_a_sure_score_is_checked_where_a_peak_may_have_inflated_it(peak, checked
 
 
 def test_only_near_people_get_a_peak():
-    walker, far, lying = [0, 0, 90, 300], [0, 0, 40, 120], [0, 0, 300, 90]
+    walker, far, lying = [0, 0, 90, 300], [0, 0, 30, 100], [0, 0, 300, 90]
     assert peak_boxes(np.array([walker, far, lying]), ZOOM).tolist() == [walker, lying]
 
 

@@ -24,6 +24,8 @@ _URGENT = 0.2
 """The score from which a target cannot wait for the next frame."""
 _SMALL = 64.0
 """Pixels of the coarse pass. A shorter body's box is inexact there."""
+_PEAK_LENGTH = 48.0
+"""The same pixels, from which a key track gets a peak."""
 _LYING_ASPECT = 1.25
 _MIN_GAIN = 1.2
 """The least zoom, over that of the coarse pass, that makes a box more exact."""
@@ -67,7 +69,7 @@ def peak_boxes(key_boxes: Floats, zoom: float) -> Floats:
 
     Small people get a window anyway. A peak would hold their boxes back, and keep false tracks.
     """
-    boxes: Floats = key_boxes[key_boxes[:, 2:].max(axis=1) * zoom >= _SMALL]
+    boxes: Floats = key_boxes[key_boxes[:, 2:].max(axis=1) * zoom >= _PEAK_LENGTH]
     return boxes
 
 

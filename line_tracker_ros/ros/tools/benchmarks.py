@@ -229,6 +229,8 @@ def _rate(rig: _Rig, pictures: list[Image], stamp: float) -> float:
     messages = [
         image_message(cv2.resize(p, (640, 384)), _header(stamp + 1)) for p in pictures[:150]
     ]
+    rig.infos.publish(camera_info_message(Camera.nominal((640, 384)), _header(stamp + 1)))
+    rig.wait(lambda: False, 0.2)
     rig.send(messages[0])
     start, before = time.monotonic(), rig.answers
     for number, message in enumerate(messages, 1):
