@@ -42,7 +42,10 @@ def _read(folder: Path) -> tuple[Camera, Floats, Floats]:
         matrices[:, :3] = np.array(poses, float).reshape(-1, 3, 4)
         centers = rows[:, 8:] - rows[:, 7:8] * (0, 0.5, 0)
     except (StopIteration, ValueError, IndexError):
-        raise UserError(f"{folder} is not in the format of KITTI's tracking labels") from None
+        needs = "P2 in calib.txt, pedestrians in labels.txt, and 12 numbers a line in poses.txt"
+        raise UserError(f"{folder} is not in KITTI's format: it needs {needs}") from None
+    if len(poses) <= (last := rows[:, 0].max()):
+        raise UserError(f"{folder / 'poses.txt'} ends before frame {last:.0f}, which has labels")
     centers += np.linalg.solve(projection[:, :3], projection[:, 3])
     return Camera(_SIZE, projection[:, :3]), _Z_UP @ matrices, np.hstack([rows[:, :7], centers])
 

@@ -154,3 +154,12 @@ def test_one_command_writes_a_submission_of_both_halves(figures, tmp_path):
         archive.extractall(tmp_path / "sent")
     assert np.loadtxt(tmp_path / "sent/MOT17-01-SDP.txt", delimiter=",").shape == (40, 10)
     assert figures(tmp_path / "MOT17", tmp_path / "sent") == found
+
+
+def test_kittis_poses_must_reach_the_last_labelled_frame(refused, tmp_path):
+    (tmp_path / "calib.txt").write_text("P2: 700 0 600 0 0 700 180 0 0 0 1 0\n")
+    (tmp_path / "labels.txt").write_text(
+        "1 0 Pedestrian 0 0 0 580 160 620 290 1.8 0.6 0.6 0 1.6 10 0\n"
+    )
+    (tmp_path / "poses.txt").write_text("1 0 0 0 0 1 0 0 0 0 1 0\n")
+    assert "poses.txt ends before frame 1" in refused("eval", tmp_path, "--kitti")
